@@ -1,0 +1,35 @@
+"""Timing, and the row of the table that each benchmark yields."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass
+class Row:
+    case: str
+    # Seconds for one sample, point or call.
+    ours: float
+    theirs: float
+    peer: str
+    our_error: str = ""
+    their_error: str = ""
+
+
+def race(ours, theirs, rounds=5):
+    """The best time per unit of two (function, units) pairs, warmed up and run in turn."""
+    best = [np.inf, np.inf]
+    for round_number in range(rounds + 1):
+        for side, (function, units) in enumerate((ours, theirs)):
+            start = time.perf_counter()
+            function()
+            if round_number:
+                best[side] = min(best[side], (time.perf_counter() - start) / units)
+    return best
+
+
+def error_of_mean(samples, true_mean):
+    """The relative error of the samples' mean, and its standard error."""
+    error = samples.mean() / true_mean - 1
+    return f"mean {error:+.2%} ± {samples.std() / true_mean / np.sqrt(samples.size):.2%}"

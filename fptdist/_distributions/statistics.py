@@ -1,0 +1,254 @@
+"""SciPy's frozen methods, with its conventions, over any law."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._laws import integrals
+from .._laws.law import Law
+from .._numerics import checks
+from .._numerics.arrays import Floats, Shape, log_complement
+
+
+class Statistics(ABC):
+    """Functions and moments of ``loc + τ``, where τ has the law `_law`."""
+
+    _loc: Floats
+    # The shape of the law's parameters and `loc`, broadcast together.
+    _shape: Shape
+
+    @property
+    @abstractmethod
+    def _law(self) -> Law: ...
+
+    def _align(self, values: ArrayLike, name: str) -> tuple[Floats, Floats, Law]:
+        """An argument and `loc` in their common shape, and the law of each flat element."""
+        array, law = checks.real_array(values, name), self._law
+        if not self._shape:
+            return array, self._loc, law
+        shape = checks.common_shape(**{name: array, "parameters": np.empty(self._shape)})
+        if law.shape and law.shape != shape:
+            index = np.arange(math.prod(law.shape)).reshape(law.shape)
+            law = law.take(np.broadcast_to(index, shape).ravel())
+        return np.broadcast_to(array, shape), np.broadcast_to(self._loc, shape), law
+
+    def _of_time(
+        self,
+        times: ArrayLike,
+        within: Callable[[Law, Floats], Floats],
+        before: float,
+        after: Callable[[Law], Any],
+        closed: bool = False,
+    ) -> Any:
+        """A function of time, given its values before, within and after the support.
+
+        With `closed`, a finite end of the support counts as within it.
+        """
+        t, loc, law = self._align(times, "t")
+        elapsed = (t - loc).ravel()
+        if closed and np.any(law.t_max < np.inf):
+            at_end = (elapsed == law.t_max) & (elapsed < np.inf)
+            elapsed = np.where(at_end, np.nextafter(elapsed, 0), elapsed)
+        inside = (elapsed > 0) & (elapsed < law.t_max)
+        if inside.size and inside.all():
+            return within(law, elapsed).reshape(t.shape)[()]
+        values = np.where(np.isnan(elapsed), np.nan, before)
+        late = np.flatnonzero(elapsed >= law.t_max)
+        if late.size:
+            values[late] = after(law.take(late))
+        if inside.any():
+            values[inside] = within(law.take(np.flatnonzero(inside)), elapsed[inside])
+        return values.reshape(t.shape)[()]
+
+    def _of_probability(self, q: ArrayLike, from_above: bool) -> Any:
+        array, loc, law = self._align(q, "q")
+        p = array.ravel()
+        first, last = (1, 0) if from_above else (0, 1)
+        times = np.where(p == first, 0.0, np.where(p == last, law.t_max, np.nan))
+        inside = np.flatnonzero((p > 0) & (p < 1))
+        if inside.size:
+            law = law.take(inside)
+            times[inside] = law.isf(p[inside]) if from_above else law.ppf(p[inside])
+        return (times.reshape(array.shape) + loc)[()]
+
+    def _shaped(self, values: Any) -> Any:
+        """One value for each of the law's parameter sets, in the shape of all parameters."""
+        if np.ndim(values):
+            values = np.reshape(values, self._law.shape)
+        return np.array(np.broadcast_to(values, self._shape), dtype=np.float64)[()]
+
+    def _if_certain(self, value_of: Callable[[Law], Any]) -> Any:
+        """A moment; infinite where the level may be missed."""
+        certain = np.equal(self._law.log_hit, 0)
+        return self._shaped(
+            np.where(certain, value_of(self._law), np.inf) if certain.any() else np.inf
+        )
+
+    @property
+    def hit_probability(self) -> Any:
+        """The probability that the time is finite."""
+        return self._shaped(np.exp(self._law.log_hit))
+
+    def logpdf(self, t: ArrayLike) -> Any:
+        """The logarithm of the density; finite even where the density underflows."""
+        return self._of_time(t, lambda law, t: law.logpdf(t), -np.inf, lambda _: -np.inf, True)
+
+    def pdf(self, t: ArrayLike) -> Any:
+        """The density, which integrates to `hit_probability`."""
+        return np.exp(self.logpdf(t))
+
+    def logcdf(self, t: ArrayLike) -> Any:
+        """The logarithm of `cdf`."""
+        return self._of_time(t, lambda law, t: law.logcdf(t), -np.inf, lambda law: law.log_hit)
+
+    def cdf(self, t: ArrayLike) -> Any:
+        """P(τ ≤ t), which rises to `hit_probability`."""
+        return np.exp(self.logcdf(t))
+
+    def logsf(self, t: ArrayLike) -> Any:
+        """The logarithm of `sf`."""
+        return self._of_time(
+            t, lambda law, t: law.logsf(t), 0.0, lambda law: log_complement(law.log_hit)
+        )
+
+    def sf(self, t: ArrayLike) -> Any:
+        """P(τ > t), which counts the paths that never reach the level."""
+        return np.exp(self.logsf(t))
+
+    def hazard(self, t: ArrayLike) -> Any:
+        """The hazard rate ``pdf(t) / sf(t)``; nan where no path is left."""
+        return self._of_time(
+            t,
+            lambda law, t: np.exp(law.loghazard(t)),
+            0.0,
+            lambda law: np.where(law.log_hit < 0, 0.0, np.nan),
+        )
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """The inverse of `cdf`; infinite above `hit_probability`."""
+        return self._of_probability(q, from_above=False)
+
+    def isf(self, q: ArrayLike) -> Any:
+        """The inverse of `sf`."""
+        return self._of_probability(q, from_above=True)
+
+    def median(self) -> Any:
+        """The time by which half of all paths have arrived."""
+        return self.ppf(0.5)
+
+    def interval(self, confidence: ArrayLike = 0.95) -> tuple[Any, Any]:
+        """The range that holds `confidence` of the law, with equal tails."""
+        share = checks.real_array(confidence, "confidence")
+        checks.require(~((share < 0) | (share > 1)), share, "confidence must be within [0, 1]")
+        return self.ppf((1 - share) / 2), self.isf((1 - share) / 2)
+
+    def support(self) -> tuple[Any, Any]:
+        """The least and the greatest possible time."""
+        return self._shaped(0.0) + self._loc, self._shaped(self._law.t_max) + self._loc
+
+    def laplace(self, s: ArrayLike) -> Any:
+        """E[exp(−sτ)] for s ≥ 0. Paths that never arrive count as 0, even at s = 0."""
+        rates, loc, law = self._align(s, "s")
+        checks.require(~(rates < 0), rates, "s must be at least 0")
+        flat = rates.ravel()
+        values = np.where(flat == 0, np.exp(law.log_hit), np.where(flat > 0, 0.0, np.nan))
+        inside = np.flatnonzero((flat > 0) & (flat < np.inf))
+        if inside.size:
+            values[inside] = law.take(inside).laplace(flat[inside])
+        delay = np.exp(-np.where(np.isinf(rates), 0.0, rates) * loc)
+        return (values.reshape(rates.shape) * delay)[()]
+
+    def mean(self) -> Any:
+        """The mean; infinite if the level may be missed or the tail is heavy."""
+        return self._if_certain(lambda law: law.moment(1)) + self._loc
+
+    def var(self) -> Any:
+        """The variance; infinite if the level may be missed or the tail is heavy."""
+        return self._central_moment(2)
+
+    def std(self) -> Any:
+        """The standard deviation."""
+        return np.sqrt(self.var())
+
+    def _central_moment(self, order: int) -> Any:
+        return self._if_certain(lambda law: law.central_moment(order))
+
+    def moment(self, order: int) -> Any:
+        """The moment of this whole order about 0."""
+        if isinstance(order, float) and order % 1 == 0:
+            order = int(order)
+        order = checks.integer(order, "order", least=0)
+        if order == 0:
+            return self._shaped(1.0)
+        highest = self._raw_moment(order)
+        if not self._loc.any():
+            return highest
+        with np.errstate(invalid="ignore"):
+            lower = self._loc**order + sum(
+                math.comb(order, k) * self._loc ** (order - k) * self._raw_moment(k)
+                for k in range(1, order)
+            )
+            return np.where(np.isinf(highest), np.inf, highest + lower)[()]
+
+    def _raw_moment(self, order: int) -> Any:
+        return self._if_certain(lambda law: law.moment(order))
+
+    def stats(self, moments: str = "mv") -> Any:
+        """Any of the mean, variance, skewness and excess kurtosis, chosen by letters of "mvsk".
+
+        Skewness and kurtosis are nan where the variance is infinite or 0.
+        """
+        if not moments or set(moments) - set("mvsk"):
+            raise ValueError(f'moments must be made of the letters "mvsk", not {moments!r}')
+        formulas = {
+            "m": self.mean,
+            "v": self.var,
+            "s": lambda: self._central_moment(3) / self.var() ** 1.5,
+            "k": lambda: self._central_moment(4) / self.var() ** 2 - 3,
+        }
+        with np.errstate(invalid="ignore"):
+            values = tuple(formula() for letter, formula in formulas.items() if letter in moments)
+        return values[0] if len(values) == 1 else values
+
+    def entropy(self) -> Any:
+        """−∫ pdf·log pdf over finite times."""
+
+        def of(law: Law) -> float:
+            if np.all(law.t_max == 0):
+                return -np.inf
+            log_hit = float(np.sum(law.log_hit))
+            return math.exp(log_hit) * (integrals.entropy(law) - log_hit)
+
+        return self._shaped(self._law.for_each(of))
+
+    def expect(
+        self,
+        func: Callable[[Any], Any] | None = None,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+    ) -> Any:
+        """The expectation of ``func(τ)`` over ``lb ≤ τ ≤ ub``.
+
+        Parameters
+        ----------
+        func : callable, optional
+            A function of time; by default the time itself.
+        lb, ub : float, optional
+            The range. With no `ub`, paths that never arrive count as ``func(inf)``;
+            with ``ub=inf`` they are left out.
+        conditional : bool
+            Divide by the probability of the range.
+        """
+        lower = -np.inf if lb is None else checks.real_number(lb, "lb")
+        upper = None if ub is None else checks.real_number(ub, "ub")
+        _, loc, laws = self._align(0.0, "t")
+        values = [
+            integrals.expectation(laws.take(np.array([i])), func, delay, lower, upper, conditional)
+            for i, delay in enumerate(loc.ravel().tolist())
+        ]
+        return np.reshape(values, self._shape)[()]

@@ -1,0 +1,1 @@
+"""Densities, tails and moments of passage times. No law draws a random number."""

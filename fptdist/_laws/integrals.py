@@ -1,0 +1,134 @@
+"""Expectations under a law of one set of parameters, by quadrature in log t."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._numerics.approximation import approximate
+from .._numerics.arrays import Floats
+from .._numerics.chebyshev import nodes_between
+from .._numerics.checks import array_function
+from .._numerics.errors import AccuracyWarning
+
+if TYPE_CHECKING:
+    from .law import Law
+
+# The integrand, from times and the log of the density of log τ given τ < ∞.
+Integrand = Callable[[Floats, Floats], Floats]
+
+# −log of the tail probabilities at which the range is first cut, and then extended.
+_BULK = np.array([0.7, 2.0, 5.0, 12.0, 25.0, 45.0])
+_DEEPER = (90.0, 180.0, 360.0, 700.0)
+_LONGEST = 1e300
+
+
+def integrate(law: Law, integrand: Integrand, lower: float = 0.0, upper: float = np.inf) -> float:
+    """The integral over log t, extended into each tail until nothing more is gained."""
+    upper = min(upper, np.sum(law.t_max))
+    if lower >= upper:
+        return 0.0
+    scale = float(np.sum(law.time_scale))
+
+    def at_log_time(u: Floats) -> Floats:
+        t = np.minimum(scale * np.exp(u.ravel()), np.nextafter(upper, 0))
+        repeated = law.take(np.zeros(t.size, dtype=np.intp))
+        with np.errstate(over="ignore", divide="ignore"):
+            log_weight = repeated.logpdf(t) + np.log(t) - repeated.log_hit
+            return integrand(t, log_weight).reshape(u.shape)
+
+    def cuts(depths: Floats, from_above: bool) -> Floats:
+        times = law.take(np.zeros(depths.size, dtype=np.intp)).quantile(-depths, from_above)
+        return np.log(np.clip(times, lower, min(upper, _LONGEST))) - np.log(scale)
+
+    edges = np.unique([*cuts(_BULK, False), *cuts(_BULK[1:], True)])
+    total, size = _quadrature(at_log_time, edges, 0.0)
+    for from_above, end in ((False, edges[0]), (True, edges[-1])):
+        for depth in _DEEPER:
+            further = cuts(np.array([depth]), from_above)[0]
+            gain, gain_size = _quadrature(at_log_time, np.unique([end, further]), size)
+            total, size, end = total + gain, size + gain_size, further
+            if gain_size < 1e-11 * size:
+                break
+        else:
+            if size > 0 and abs(at_log_time(np.array([end]))[0]) > 1e-9 * size:
+                message = "the integral has not converged in the tail; it may be infinite"
+                warnings.warn(message, AccuracyWarning, stacklevel=4)
+    return total
+
+
+def _quadrature(
+    function: Callable[[Floats], Floats], edges: Floats, known_size: float
+) -> tuple[float, float]:
+    """The integral, and that of its absolute value, with errors small beside `known_size`."""
+    if len(edges) < 2:
+        return 0.0, 0.0
+    values = function(nodes_between(edges[:-1], edges[1:]))
+    if not np.isfinite(values).all():
+        return float(values.sum()), np.inf
+    size = max(known_size, np.abs(values).mean(axis=1) @ np.diff(edges))
+    floor = size / (edges[-1] - edges[0])
+    parts = approximate(function, edges, "the integrand", floor=floor, tolerance=1e-11)
+    areas = parts.piece_integrals()
+    return float(areas.sum()), float(np.abs(areas).sum())
+
+
+def moment(law: Law, order: int, centre: float) -> float:
+    """E[(τ − centre)^order | τ < ∞]."""
+    if np.all(order >= law.tail_index):
+        return np.inf
+
+    def integrand(t: Floats, log_weight: Floats) -> Floats:
+        deviation = t - centre
+        return np.sign(deviation) ** order * np.exp(order * np.log(np.abs(deviation)) + log_weight)
+
+    return integrate(law, integrand)
+
+
+def laplace(law: Law, s: float) -> float:
+    """E[exp(−sτ); τ < ∞]."""
+    log_hit = np.sum(law.log_hit)
+    return integrate(law, lambda t, log_weight: np.exp(log_weight + log_hit - s * t))
+
+
+def entropy(law: Law) -> float:
+    """The differential entropy of τ given τ < ∞."""
+
+    def integrand(t: Floats, log_weight: Floats) -> Floats:
+        return np.exp(log_weight) * (np.log(t) - np.maximum(log_weight, -1e300))
+
+    return integrate(law, integrand)
+
+
+def expectation(
+    law: Law, func: Any, loc: float, lower: float, upper: float | None, conditional: bool
+) -> float:
+    """E[func(loc + τ)] over a range; see the public `expect`."""
+    function = array_function(np.positive if func is None else func, "func", finite=False)
+    start, end = max(lower - loc, 0.0), np.inf if upper is None else upper - loc
+    log_hit = float(np.sum(law.log_hit))
+    if func is None and end == np.inf and np.all(law.tail_index <= 1):
+        return np.inf
+
+    def weighted(t: Floats, log_weight: Floats) -> Floats:
+        weight = np.exp(log_weight + log_hit)
+        return np.where(weight > 0, function(loc + t), 0.0) * weight
+
+    total = integrate(law, weighted, start, end)
+    mass = integrate(law, lambda _, w: np.exp(w + log_hit), start, end) if conditional else 1.0
+    atoms = []
+    if np.all(law.t_max == 0) and lower <= loc and end >= 0:
+        atoms.append((loc, 1.0))
+    if log_hit < 0 and upper is None:
+        atoms.append((np.inf, -np.expm1(log_hit)))
+    for time, probability in atoms:
+        total += probability * float(function(np.array(time)))
+        mass += probability * conditional
+    if np.isnan(total):
+        raise ValueError("func returned nan; if it does so only at t = inf, pass ub=np.inf")
+    if mass == 0:
+        raise ValueError("the range from lb to ub has probability 0; widen it")
+    return total / mass

@@ -1,0 +1,1 @@
+"""Processes and domains, in the form that samplers and laws read."""

@@ -1,0 +1,149 @@
+"""Adaptive approximation of a function by piecewise Chebyshev series (the idea of Chebfun).
+
+Pieces are halved until their series has converged. Where halving goes very deep the function
+has a jump or a kink; a second pass puts an edge there, so that the pieces beside it are wide
+and their derivatives can be trusted.
+"""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .arrays import ArrayFunction, Floats, Indices
+from .chebyshev import TERMS, Piecewise, coefficients_of, nodes_between
+
+_EPS = float(np.finfo(float).eps)
+_MAX_DEPTH = 48
+_BREAK_DEPTH = 22
+# An error this small that halving doesn't reduce is rounding noise in the function itself.
+_NOISE = 1e-10
+
+
+class TooRoughError(ValueError):
+    """No piecewise polynomial of a bearable size matches the function."""
+
+
+def approximate(
+    function: ArrayFunction,
+    edges: Floats,
+    name: str,
+    *,
+    floor: float = 0.0,
+    tolerance: float = 1e-14,
+    probes: Floats | None = None,
+    max_pieces: int = 20_000,
+) -> Piecewise:
+    """Approximate `function` between `edges`, all of which remain edges.
+
+    The error on a piece is about `tolerance` times the function's size there, or times `floor`
+    if that is larger. The result is also checked at the increasing points `probes`, which find
+    features that would fall between the nodes. `function` gets arrays of any shape.
+    """
+    edges = np.asarray(edges, dtype=np.float64)
+    refinement = _Refinement(function, name, floor, tolerance, probes, max_pieces)
+    result, depth = refinement.run(edges, np.zeros_like(edges))
+    if depth.max() < _BREAK_DEPTH:
+        return result
+    return refinement.run(*_with_breaks(edges, result, depth))[0]
+
+
+def _with_breaks(edges: Floats, first: Piecewise, depth: Indices) -> tuple[Floats, Floats]:
+    """`edges` and the centre of each run of deep pieces; and how uncertain each place is."""
+    blur = dict.fromkeys(edges.tolist(), 0.0)
+    deep = np.flatnonzero(depth >= _BREAK_DEPTH)
+    for run in np.split(deep, np.flatnonzero(np.diff(deep) > 1) + 1):
+        deepest = run[depth[run] == depth[run].max()]
+        left, right = first.edges[deepest[0]], first.edges[deepest[-1] + 1]
+        centre, nearest = 0.5 * (left + right), edges[np.argmin(np.abs(edges - left))]
+        blur[nearest if abs(nearest - centre) < 8 * (right - left) else centre] = 16 * (
+            right - left
+        )
+    places = sorted(blur)
+    return np.array(places), np.array([blur[place] for place in places])
+
+
+class _Refinement:
+    def __init__(
+        self,
+        function: ArrayFunction,
+        name: str,
+        floor: float,
+        tolerance: float,
+        probes: Floats | None,
+        max_pieces: int,
+    ) -> None:
+        self.function, self.name, self.max_pieces = function, name, max_pieces
+        self.floor, self.tolerance = max(floor, 1e-290), tolerance
+        self.probes = None if probes is None else (probes, function(probes))
+
+    def run(self, edges: Floats, blur: Floats) -> tuple[Piecewise, Indices]:
+        """Halve all unresolved pieces together; return the result and each piece's depth."""
+        left, right = edges[:-1], edges[1:]
+        # The function is never asked for its value this close to one of the given edges.
+        margin = np.maximum(2.0**-_MAX_DEPTH * (right - left), 2 * _EPS * np.maximum(-left, right))
+        first, last = left + np.maximum(margin, blur[:-1]), right - np.maximum(margin, blur[1:])
+        parent_error = None
+        done: list[tuple[Floats, Floats, Indices]] = []
+        for depth in range(_MAX_DEPTH + 1):
+            coefficients, error = self._fit(left, right, first, last)
+            resolved = error <= self.tolerance
+            resolved |= (right - left <= 32 * _EPS * np.maximum(-left, right)) | (
+                depth == _MAX_DEPTH
+            )
+            if parent_error is not None:
+                stalled = (error < max(_NOISE, 30 * self.tolerance)) & (error > parent_error / 4)
+                resolved |= np.repeat(stalled[::2] & stalled[1::2], 2)
+            done.append((left[resolved], coefficients[resolved], np.full(resolved.sum(), depth)))
+            if resolved.all():
+                break
+            left, right, first, last, parent_error = (
+                np.repeat(array[~resolved], 2) for array in (left, right, first, last, error)
+            )
+            right[::2] = left[1::2] = 0.5 * (left[::2] + right[::2])
+            if len(left) + sum(len(part[0]) for part in done) > self.max_pieces:
+                raise TooRoughError(
+                    f"{self.name} is too rough to resolve near {np.median(left):.6g}; it must be "
+                    "piecewise smooth, and computed in double precision"
+                )
+        lefts, series, depths = (np.concatenate(column) for column in zip(*done, strict=True))
+        order = np.argsort(lefts)
+        return Piecewise(np.append(lefts[order], edges[-1]), series[order]), depths[order]
+
+    def _fit(
+        self, left: Floats, right: Floats, first: Floats, last: Floats
+    ) -> tuple[Floats, Floats]:
+        """The series of each piece, and its relative error beyond what rounding x explains."""
+        width = right - left
+        # The two ends are checked too: a jump can hide between an edge and the nearest node.
+        ends = np.column_stack([np.maximum(left, first), np.minimum(right, last)])
+        ends = np.clip(ends, left[:, None], right[:, None])
+        samples = self.function(np.hstack([nodes_between(left, right), ends]))
+        values = samples[:, :TERMS]
+        coefficients = coefficients_of(values)
+        z = ((ends - left[:, None]) - (right[:, None] - ends)) / width[:, None]
+        fitted = (np.cos(np.arccos(z)[..., None] * np.arange(TERMS)) @ coefficients[..., None])[
+            ..., 0
+        ]
+        error = np.maximum(
+            np.abs(coefficients[:, -2:]).max(axis=1),
+            np.abs(fitted - samples[:, TERMS:]).max(axis=1) / 8,
+        )
+        if self.probes is not None:
+            self._check_probes(left, right, coefficients, error)
+        top, bottom = values.max(axis=1), values.min(axis=1)
+        rounding = 4 * _EPS * np.maximum(-left, right) * ((top - bottom) / width)
+        size = np.maximum(np.maximum(top, -bottom), self.floor)
+        # Terms below the noise would only spoil derivatives.
+        noise = np.maximum(2 * _EPS * size, rounding / 8)
+        negligible = np.abs(coefficients[:, :0:-1]) <= noise[:, None]
+        coefficients[:, :0:-1][np.logical_and.accumulate(negligible, axis=1)] = 0.0
+        return coefficients, np.maximum(error - rounding, 0.0) / size
+
+    def _check_probes(self, left: Floats, right: Floats, series: Floats, error: Floats) -> None:
+        assert self.probes is not None
+        points, values = self.probes
+        piece = np.searchsorted(left, points) - 1
+        inside = (piece >= 0) & (points < right[piece])
+        piece, points = piece[inside], points[inside]
+        z = (2 * points - left[piece] - right[piece]) / (right[piece] - left[piece])
+        fitted = chebyshev.chebval(z, series[piece].T, tensor=False)
+        np.maximum.at(error, piece, np.abs(fitted - values[inside]) / 8)

@@ -1,0 +1,99 @@
+"""Piecewise Chebyshev series, and their calculus."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
+
+from . import pieces
+from .arrays import Floats
+
+TERMS = 16
+# Points of the first kind: none is an edge, where a function may jump or be undefined.
+NODES = chebyshev.chebpts1(TERMS)
+VALUES_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(NODES, TERMS - 1)).T
+
+
+def nodes_between(left: Floats, right: Floats) -> Floats:
+    """The interpolation points of each interval, a row for each."""
+    return (0.5 * (left + right))[:, None] + (0.5 * (right - left))[:, None] * NODES
+
+
+def coefficients_of(values: Floats) -> Floats:
+    """The series through values at the nodes, along the last axis."""
+    # Taking out a constant keeps its rounding error out of the higher terms.
+    middle = values[..., TERMS // 2]
+    coefficients = (values - middle[..., None]) @ VALUES_TO_COEFFICIENTS
+    coefficients[..., 0] += middle
+    return coefficients
+
+
+@cache
+def _differentiation(terms: int) -> Floats:
+    return chebyshev.chebder(np.eye(terms), axis=1)
+
+
+@cache
+def _integration(terms: int) -> Floats:
+    return chebyshev.chebint(np.eye(terms), lbnd=-1, axis=1)
+
+
+class Piecewise:
+    """A Chebyshev series between each pair of edges; constant beyond the outer two."""
+
+    def __init__(self, edges: ArrayLike, coefficients: ArrayLike) -> None:
+        self.edges = np.ascontiguousarray(edges, dtype=np.float64)
+        self.coefficients = np.ascontiguousarray(coefficients, dtype=np.float64)
+
+    @classmethod
+    def from_values(cls, edges: Floats, values: Floats) -> Piecewise:
+        """Interpolate values at `nodes_between(edges[:-1], edges[1:])`."""
+        return cls(edges, coefficients_of(values))
+
+    @classmethod
+    def join(cls, *parts: Piecewise) -> Piecewise:
+        """Parts that follow one another, as one function."""
+        edges = [parts[0].edges[:1], *(part.edges[1:] for part in parts)]
+        return cls(np.concatenate(edges), np.concatenate([part.coefficients for part in parts]))
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        points = np.asarray(x, dtype=np.float64)
+        return pieces.evaluate(self, points.ravel()).reshape(points.shape)
+
+    @property
+    def widths(self) -> Floats:
+        return self.edges[1:] - self.edges[:-1]
+
+    def nodes(self) -> Floats:
+        return nodes_between(self.edges[:-1], self.edges[1:])
+
+    def end_values(self) -> tuple[Floats, Floats]:
+        """The value of each piece at its left and at its right edge."""
+        even, odd = self.coefficients[:, ::2].sum(axis=1), self.coefficients[:, 1::2].sum(axis=1)
+        return even - odd, even + odd
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        """A lower and an upper bound on each piece, since no |T_k| exceeds 1."""
+        swing = np.abs(self.coefficients[:, 1:]).sum(axis=1)
+        return self.coefficients[:, 0] - swing, self.coefficients[:, 0] + swing
+
+    def derivative(self) -> Piecewise:
+        slopes = self.coefficients @ _differentiation(self.coefficients.shape[1])
+        return Piecewise(self.edges, slopes * (2 / self.widths)[:, None])
+
+    def piece_integrals(self) -> Floats:
+        weights = _integration(self.coefficients.shape[1]).sum(axis=1)
+        return self.coefficients @ weights * (0.5 * self.widths)
+
+    def antiderivative(self, origin: float) -> Piecewise:
+        """The integral from the edge `origin`, summed outwards so that it is accurate there."""
+        integral = self.coefficients @ _integration(self.coefficients.shape[1])
+        integral *= (0.5 * self.widths)[:, None]
+        areas = integral.sum(axis=1)
+        split = np.searchsorted(self.edges, origin)
+        integral[:split, 0] -= np.cumsum(areas[:split][::-1])[::-1]
+        integral[split + 1 :, 0] += np.cumsum(areas[split:-1])
+        return Piecewise(self.edges, integral)

@@ -1,0 +1,41 @@
+# Evaluation of piecewise Chebyshev series without the GIL.
+
+ctypedef struct Pieces:
+    Py_ssize_t count
+    Py_ssize_t terms
+    const double* edges         # count + 1 of them, increasing
+    const double* coefficients  # count rows of `terms`
+
+
+# Borrow the arrays of a chebyshev.Piecewise, which the caller must keep alive.
+cdef int borrow_pieces(object piecewise, Pieces* pieces) except -1
+
+
+cdef inline Py_ssize_t find_cell(const double* edges, Py_ssize_t count, double x) noexcept nogil:
+    """The i < count with edges[i] ≤ x < edges[i + 1]; the first or last if x is outside."""
+    cdef Py_ssize_t first = 0, half
+    while count > 1:
+        half = count >> 1
+        first += half * (edges[first + half] <= x)
+        count -= half
+    return first
+
+
+cdef inline double clenshaw(const double* coefficients, Py_ssize_t terms, double z) noexcept nogil:
+    cdef double newer = 0, older = 0
+    cdef Py_ssize_t k
+    for k in range(terms - 1, 0, -1):
+        newer, older = 2 * z * newer + (coefficients[k] - older), newer
+    return z * newer + (coefficients[0] - older)
+
+
+cdef inline double piece_value(const Pieces* pieces, Py_ssize_t i, double x) noexcept nogil:
+    cdef double left = pieces.edges[i], right = pieces.edges[i + 1]
+    cdef double z = ((x - left) - (right - x)) / (right - left)
+    z = -1.0 if z < -1 else 1.0 if z > 1 else z
+    return clenshaw(pieces.coefficients + i * pieces.terms, pieces.terms, z)
+
+
+cdef inline double value_at(const Pieces* pieces, double x) noexcept nogil:
+    """The value at x; beyond the edges, the value at the nearer end."""
+    return piece_value(pieces, find_cell(pieces.edges, pieces.count, x), x)

@@ -1,0 +1,4 @@
+from .arrays import Floats
+from .chebyshev import Piecewise
+
+def evaluate(piecewise: Piecewise, points: Floats) -> Floats: ...

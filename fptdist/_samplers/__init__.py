@@ -1,0 +1,1 @@
+"""Sampling algorithms, one a file, and the driver that they share."""

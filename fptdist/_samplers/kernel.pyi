@@ -1,0 +1,14 @@
+from typing import Any
+
+from .sampler import Draws, Task
+
+class Kernel:
+    block_size: int
+    mark_count: int
+    scratch_size: int
+    def fill(self, task: Task, draws: Draws) -> tuple[int, int]: ...
+
+class Immediate(Kernel): ...
+
+class Switch(Kernel):
+    def __init__(self, kernels: list[Any]) -> None: ...

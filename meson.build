@@ -1,0 +1,48 @@
+project(
+  'fptdist', 'c', 'cython',
+  meson_version: '>=1.3',
+  default_options: ['buildtype=release', 'c_std=c11'],
+)
+
+py = import('python').find_installation(pure: false)
+cc = meson.get_compiler('c')
+libm = cc.find_library('m', required: false)
+
+# Without errno, sqrt is one instruction. Unlike -ffast-math this changes no result.
+add_project_arguments(cc.get_supported_arguments('-fno-math-errno'), language: 'c')
+
+checked = get_option('bounds_checks') ? 'True' : 'False'
+cython_args = [
+  '-I', meson.project_source_root(),
+  '-X', 'boundscheck=' + checked,
+  '-X', 'initializedcheck=' + checked,
+  '-X', 'wraparound=False',
+  '-X', 'cdivision=True',
+  '-X', 'auto_pickle=False',
+]
+
+modules = run_command(
+  py, '-c', 'import glob; print(*sorted(p[8:-4] for p in glob.glob("fptdist/*/*.pyx")))',
+  check: true,
+).stdout().split()
+
+foreach module : modules
+  parts = module.split('/')
+  py.extension_module(
+    parts[1], 'fptdist' / module + '.pyx',
+    cython_args: cython_args,
+    dependencies: libm,
+    subdir: 'fptdist' / parts[0],
+    install: true,
+  )
+endforeach
+
+install_subdir(
+  'fptdist',
+  install_dir: py.get_install_dir(),
+  exclude_directories: [
+    '__pycache__', '_distributions/__pycache__', '_fitting/__pycache__', '_laws/__pycache__',
+    '_models/__pycache__', '_numerics/__pycache__', '_samplers/__pycache__',
+  ],
+  install_tag: 'python-runtime',
+)
