@@ -11,6 +11,9 @@ libm = cc.find_library('m', required: false)
 # Without errno, sqrt is one instruction. Unlike -ffast-math this changes no result.
 add_project_arguments(cc.get_supported_arguments('-fno-math-errno'), language: 'c')
 
+# Cython's own complex type is portable, and its arithmetic is inlined.
+add_project_arguments('-DCYTHON_CCOMPLEX=0', language: 'c')
+
 checked = get_option('bounds_checks') ? 'True' : 'False'
 cython_args = [
   '-I', meson.project_source_root(),

@@ -63,6 +63,18 @@ class Piecewise:
         points = np.asarray(x, dtype=np.float64)
         return pieces.evaluate(self, points.ravel()).reshape(points.shape)
 
+    def __mul__(self, factor: float) -> Piecewise:
+        return Piecewise(self.edges, self.coefficients * factor)
+
+    def from_piece(self, first: int) -> Piecewise:
+        """This function without the pieces before `first`."""
+        return Piecewise(self.edges[first:], self.coefficients[first:])
+
+    def trimmed(self) -> Piecewise:
+        """The same function without the terms that are 0 in every piece."""
+        used = np.flatnonzero(self.coefficients.any(axis=0))
+        return Piecewise(self.edges, self.coefficients[:, : used.max(initial=0) + 1])
+
     @property
     def widths(self) -> Floats:
         return self.edges[1:] - self.edges[:-1]

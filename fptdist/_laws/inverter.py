@@ -1,0 +1,149 @@
+"""The density and both tails of a diffusion's passage time at given times, with their errors.
+
+This module decides where to cut the state space for a time, and how many poles to take out.
+"""
+
+import math
+
+import numpy as np
+
+from .._models.diffusion import Cut, Diffusion
+from .._numerics.arrays import Floats, log_complement
+from .contour import Contour, Estimate
+from .shooting import Shooter
+from .transform import Transform
+
+_EPS = float(np.finfo(float).eps)
+# Paths beyond the cut are kept this many e-folds rarer than the tail that is computed.
+_MARGIN = 28.0
+_FIRST_RARITY = 50.0
+_DEEP_RARITY = 800.0
+_BEARABLE_LOSS = 3e4
+_MAX_POLES = 128
+
+
+class OutOfReachError(Exception):
+    """At this time, paths that matter go further than the model can be followed."""
+
+
+class Inverter:
+    """All values are conditional on a hit. Calls must not overlap: the owner holds a lock."""
+
+    def __init__(self, model: Diffusion) -> None:
+        self.model, self.shooter = model, Shooter(model)
+        self._transforms: dict[Cut, Transform] = {}
+
+    def transform(self, rarity: float, t: float = math.inf) -> Transform:
+        """The transform on a state space that paths of duration t leave only this rarely."""
+        length = self.model.length
+        # Brownian motion makes a round trip of this length with probability exp(−rarity).
+        distance = math.sqrt(rarity * t / 2)
+        cut = self.model.cut(rarity, distance, 1e-9 * min(length, t / length))
+        if cut not in self._transforms:
+            self._transforms[cut] = Transform(self.shooter, cut, (length + cut.distance) ** 2)
+        return self._transforms[cut]
+
+    def invert(self, times: Floats) -> tuple[Floats, Floats]:
+        """The logs of the density, cdf and tail at increasing times, and each time's error."""
+        logs, errors = np.empty((3, len(times))), np.empty(len(times))
+        end = len(times)
+        while end:
+            found, losses = self._latest(times[:end])
+            start = end - found.shape[1]
+            logs[:, start:end] = found
+            errors[start:end] = _EPS * losses.max(axis=0) * (20 + np.abs(found[0]))
+            end = start
+        return logs, errors
+
+    def _latest(self, times: Floats) -> Estimate:
+        """The values at as many of the latest times as share a contour."""
+        t, rarity = float(times[-1]), _FIRST_RARITY
+        if t > 1e295:
+            raise OutOfReachError
+        while True:
+            transform = self.transform(rarity, t)
+            cut = transform.cut
+            settled = rarity > _DEEP_RARITY and self._has_settled()
+            if settled:
+                transform = self.transform(_DEEP_RARITY)
+            unreached = 2 * cut.distance**2 / t
+            estimate = self._on(transform, times, lingering=unreached >= cut.rarity and not settled)
+            depth = -float(estimate.logs[2, -1])
+            if settled or max(cut.rarity, unreached) >= depth + _MARGIN:
+                return estimate
+            exhausted = max(cut.rarity, unreached) < 0.999 * rarity
+            if exhausted or rarity > 1e4 + 30 * self.model.peclet:
+                raise OutOfReachError
+            rarity *= 2 ** min(max(math.ceil(math.log2(min(depth + _MARGIN, 1e9) / rarity)), 1), 5)
+
+    def _has_settled(self) -> bool:
+        """Whether the slowest decay belongs to the model, so that no deeper cut would move it."""
+        near, far = self.transform(_DEEP_RARITY / 2), self.transform(_DEEP_RARITY)
+        if near is far:
+            near = self.transform(min(far.cut.rarity, _DEEP_RARITY) / 4)
+        distinct = near is not far or far.cut.rarity >= _DEEP_RARITY
+        return distinct and math.isclose(near.rate(0), far.rate(0), rel_tol=1e-13)
+
+    def _on(self, transform: Transform, times: Floats, lingering: bool) -> Estimate:
+        """With `lingering`, the paths beyond the cut are still on their way at these times."""
+        model, rarity = self.model, transform.cut.rarity
+        estimate = self._leading_pole(transform, times)
+        if estimate is None:
+            estimate = _by_contours(transform, times, model.log_hit + float(log_complement(-rarity)))
+        logs = estimate.logs - model.log_hit
+        if lingering:
+            logs[2] = np.logaddexp(logs[2], -rarity)
+        # The larger of the cdf and the tail is best had from the smaller.
+        early = logs[1] + np.log(estimate.losses[1]) < logs[2] + np.log(estimate.losses[2])
+        better, loss = np.where(early, logs[1], logs[2]), np.where(early, *estimate.losses[1:])
+        other = log_complement(np.minimum(better, -_EPS**2))
+        logs[1:] = np.where(early, (better, other), (other, better))
+        loss *= np.exp(np.maximum(better - other, 0))
+        return Estimate(logs, np.array([estimate.losses[0], loss]))
+
+    def _leading_pole(self, transform: Transform, times: Floats) -> Estimate | None:
+        """Far enough out one exponential is all there is, and floats can't place a contour."""
+        if self.shooter.height(transform.cut, -200 / times[-1]) == math.inf:
+            return None
+        rate, (log_first, sign) = transform.rate(0), transform.residue(0)
+        lead = np.min(
+            [
+                log_first - transform.residue(k)[0] + (transform.rate(k) - rate) * times
+                for k in (1, 2)
+            ],
+            axis=0,
+        )
+        times = times[(lead > 40) & (rate * times > 100)]
+        if sign < 0 or not times.size:
+            return None
+        with np.errstate(over="ignore"):
+            density = np.maximum(log_first - rate * times, -1e300)
+        ones = np.ones(times.shape)
+        logs = np.array([density, self.model.log_hit * ones, density - math.log(rate)])
+        return Estimate(logs, np.array([ones, 1e30 * ones, ones]))
+
+
+def _by_contours(transform: Transform, times: Floats, log_total: float) -> Estimate:
+    """Take out more and more poles until each quantity has been had without much cancellation."""
+    contour = Contour(transform, times, 0)
+    logs, losses = contour.integrate(log_total)
+    times, known = times[-contour.count :], 1
+    while known <= _MAX_POLES:
+        # What matters of the cdf and the tail is the smaller, from whichever gives it better.
+        with np.errstate(over="ignore", invalid="ignore"):
+            doubts = logs[1:] + np.log(losses[1:])
+        split_loss = np.fmin(*doubts) - logs[1:].min(axis=0)
+        good = (losses[0] < _BEARABLE_LOSS) & (split_loss < math.log(_BEARABLE_LOSS))
+        if good.all():
+            break
+        first, end = int(np.argmin(good)), len(good) - int(np.argmin(good[::-1]))
+        while end > first:
+            contour = Contour(transform, times[first:end], known)
+            part = slice(end - contour.count, end)
+            new = contour.integrate(log_total)
+            improved = new.losses < losses[:, part]
+            logs[:, part] = np.where(improved, new.logs, logs[:, part])
+            losses[:, part] = np.where(improved, new.losses, losses[:, part])
+            end = part.start
+        known = 4 * known if known < 8 else 2 * known
+    return Estimate(logs, losses)

@@ -1,0 +1,46 @@
+# Transfer matrices of the backward equation  sigma²ψ''/2 + drift·ψ' = sψ  across one panel.
+#
+# A panel is a dyadic part of a piece of the model's table, mapped to z in [−1, 1], where the
+# equation reads  ψ'' + 2aψ' = s·clock·cψ,  with c at most 1.
+
+cdef enum:
+    SERIES_TERMS = 17
+    PHASE_NODES = 16
+
+ctypedef struct Panel:
+    const double* pull          # the Chebyshev series of the piece that it lies in
+    const double* slowness
+    double centre, radius       # its place in that piece's own coordinate
+    double half_width           # in x
+    double clock
+    double rise                 # 2∫a dz
+    double steepest             # the largest |a|
+    double a[PHASE_NODES]
+    double c[PHASE_NODES]
+    bint series_tried
+    double* series              # SERIES_TERMS rows of four entries, or NULL if unresolved
+    Panel* halves
+
+ctypedef struct Step:
+    # (ψ, dψ/dz) on the right is exp(log_size)·matrix times that on the left.
+    double complex matrix[4]
+    double log_size
+    # Where ψ oscillates: the phase that it gains, and a solution's ψ'/ψ on the left.
+    double phase
+    double complex wave
+    const Panel* panel
+
+
+cdef void place_panel(Panel* panel, const double* pull, const double* slowness,
+                      double centre, double radius, double half_width) noexcept nogil
+cdef void release_panel(Panel* panel) noexcept nogil
+
+# Each returns whether its method holds on this panel at this s; only then is `step` filled.
+# With `counting`, the series also demands that ψ can't vanish twice on the panel.
+cdef bint step_by_series(Panel* panel, double complex s, bint counting, Step* step) noexcept nogil
+cdef bint step_by_phase(const Panel* panel, double complex s, Step* step) noexcept nogil
+
+
+cdef inline double size_of(double complex z) noexcept nogil:
+    """A norm that is cheaper than the modulus and can't overflow sooner."""
+    return (z.real if z.real > 0 else -z.real) + (z.imag if z.imag > 0 else -z.imag)
