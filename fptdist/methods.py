@@ -49,6 +49,7 @@ class _Rejection(Method):
                 raise ValueError(
                     f"gamma_bounds must be (low, high) with 0 ≤ low ≤ high, not {self.gamma_bounds}"
                 )
+            object.__setattr__(self, "gamma_bounds", tuple(bounds.tolist()))
 
 
 @dataclass(frozen=True)

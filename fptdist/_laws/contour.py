@@ -123,7 +123,9 @@ class Contour:
             return lambda s: shooter.height(cut, s)
         wall = -self._transform.rate(self._known)
         # Off the axis, the known poles and the zeros between them are smoothed away.
-        return lambda s: shooter.log_transform(cut, complex(s, 2 / t)).real if s > wall else math.inf
+        return lambda s: (
+            shooter.log_transform(cut, complex(s, 2 / t)).real if s > wall else math.inf
+        )
 
     def integrate(self, log_total: float) -> Estimate:
         """`log_total` is log F(0)."""

@@ -77,7 +77,11 @@ class DiffusionLaw(Law):
         return right - left > 16 * spread + 2 * max(left - centre, centre - right, 0)
 
     def _compute(self, u: Floats) -> tuple[Floats, Floats]:
-        times = np.exp(np.minimum(u + math.log(self._unit), 709.7)) if u[-1] > 50 else self._unit * np.exp(u)
+        times = (
+            np.exp(np.minimum(u + math.log(self._unit), 709.7))
+            if u[-1] > 50
+            else self._unit * np.exp(u)
+        )
         try:
             logs, errors = self._inverter.invert(times)
         except OutOfReachError:
@@ -87,7 +91,10 @@ class DiffusionLaw(Law):
     def _far_tail(self, beyond: float) -> FarTail:
         """The tail's form, fitted before the last edge of the table's grid that is in reach."""
         if "_fitted_tail" not in vars(self):
-            inside, outside = math.floor(math.log(self._earliest / self._unit) / CELL), math.ceil(beyond / CELL)
+            inside, outside = (
+                math.floor(math.log(self._earliest / self._unit) / CELL),
+                math.ceil(beyond / CELL),
+            )
             while outside - inside > 1:
                 middle = (inside + outside) // 2
                 try:
@@ -95,7 +102,9 @@ class DiffusionLaw(Law):
                     inside = middle
                 except OutOfReachError:
                     outside = middle
-            self._fitted_tail = FarTail(self._inverter, math.exp(inside * CELL + math.log(self._unit)))
+            self._fitted_tail = FarTail(
+                self._inverter, math.exp(inside * CELL + math.log(self._unit))
+            )
         return self._fitted_tail
 
     def _look_up(self, row: int, t: Floats, power: float) -> Floats:
@@ -123,7 +132,9 @@ class DiffusionLaw(Law):
         far = logsf < -1e5
         if far.any():
             t = np.minimum(t[far], 1e280 * min(self._bulk[0], 1))
-            values[far] = np.log((self.logtail(t * (1 - 1e-4)) - self.logtail(t * (1 + 1e-4))) / 2e-4 / t)
+            values[far] = np.log(
+                (self.logtail(t * (1 - 1e-4)) - self.logtail(t * (1 + 1e-4))) / 2e-4 / t
+            )
         return values
 
     def _log_laplace(self, s: float) -> float:
@@ -134,7 +145,9 @@ class DiffusionLaw(Law):
     def laplace(self, s: Floats) -> Floats:
         # E[exp(−sτ)] ≤ exp(Péclet − length·√(2s)), give or take a power.
         hopeless = (2 * self._model.peclet + 1e4) ** 2 / self._unit
-        return np.exp([self._log_laplace(max(r, 1e-300)) if r < hopeless else -np.inf for r in s.tolist()])
+        return np.exp(
+            [self._log_laplace(max(r, 1e-300)) if r < hopeless else -np.inf for r in s.tolist()]
+        )
 
     def _cumulants(self, order: int) -> tuple[Floats, float]:
         """The cumulants over their factorials, up to `order`, of τ/unit; and that unit."""
@@ -147,7 +160,9 @@ class DiffusionLaw(Law):
         if cut.rarity * (1 - order / self.tail_index) < 20:
             message = f"the moment of order {order} converges too slowly to be accurate"
             warnings.warn(message, AccuracyWarning, stacklevel=2)
-        return np.nan_to_num(series * (-1.0) ** np.arange(1, order + 1), nan=np.inf, posinf=np.inf, neginf=np.inf), unit
+        return np.nan_to_num(
+            series * (-1.0) ** np.arange(1, order + 1), nan=np.inf, posinf=np.inf, neginf=np.inf
+        ), unit
 
     def _moment(self, order: int, central: bool) -> float:
         if order >= self.tail_index:

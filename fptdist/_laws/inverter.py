@@ -89,14 +89,16 @@ class Inverter:
         model, rarity = self.model, transform.cut.rarity
         estimate = self._leading_pole(transform, times)
         if estimate is None:
-            estimate = _by_contours(transform, times, model.log_hit + float(log_complement(-rarity)))
+            estimate = _by_contours(
+                transform, times, model.log_hit + float(log_complement(-rarity))
+            )
         logs = estimate.logs - model.log_hit
         if lingering:
             logs[2] = np.logaddexp(logs[2], -rarity)
         # The larger of the cdf and the tail is best had from the smaller.
         early = logs[1] + np.log(estimate.losses[1]) < logs[2] + np.log(estimate.losses[2])
         better, loss = np.where(early, logs[1], logs[2]), np.where(early, *estimate.losses[1:])
-        other = log_complement(np.minimum(better, -_EPS**2))
+        other = log_complement(np.minimum(better, -(_EPS**2)))
         logs[1:] = np.where(early, (better, other), (other, better))
         loss *= np.exp(np.maximum(better - other, 0))
         return Estimate(logs, np.array([estimate.losses[0], loss]))

@@ -5,7 +5,6 @@ depends on what was asked before, and a likelihood pays only for the range of it
 """
 
 import math
-
 import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager

@@ -32,7 +32,9 @@ class Transform:
     def residue(self, k: int) -> tuple[float, int]:
         """The log of the size of the residue at −λ_k, and its sign."""
         while (n := len(self._residues)) <= k:
-            gap = min(self.rate(n + 1) - self.rate(n), self.rate(n) - self.rate(n - 1) if n else math.inf)
+            gap = min(
+                self.rate(n + 1) - self.rate(n), self.rate(n) - self.rate(n - 1) if n else math.inf
+            )
             if gap <= 0:
                 raise AccuracyError("two decay rates of this law are too close to tell apart")
             log_size, sign = self.shooter.residue(self.cut, self.rate(n), gap)

@@ -72,7 +72,11 @@ class Diffusion:
                 self.start += self._step_off_end(lower)
         self.coefficients.pull(np.array([self.start, self.level]))
         self._shells = Shells(
-            self.coefficients, self.start, self.level, domain=(lower, upper), wall=wall,
+            self.coefficients,
+            self.start,
+            self.level,
+            domain=(lower, upper),
+            wall=wall,
             probe=not trusted,
         )
         self._lock = threading.RLock()
@@ -203,7 +207,9 @@ class Diffusion:
 
     def _nearest_cut(self, rarity: float, distance: float, sliver: float) -> Cut | None:
         behind = self._start_edge
-        enough = (self.rarities[:behind] >= rarity) | (self.depths[:behind] >= self.length + distance)
+        enough = (self.rarities[:behind] >= rarity) | (
+            self.depths[:behind] >= self.length + distance
+        )
         plain = self._cut_at(int(np.flatnonzero(enough)[-1])) if enough.any() else None
         singular = self._at_singular_end(sliver, last=False)
         if plain and singular:
@@ -261,7 +267,9 @@ class Diffusion:
             if cut.rarity == math.inf:
                 return math.inf
             outer = len(self._cells) - cut.pieces
-            inner = min(int(np.searchsorted(-self.depths, -self.depths[outer] / 4)), self._start_edge)
+            inner = min(
+                int(np.searchsorted(-self.depths, -self.depths[outer] / 4)), self._start_edge
+            )
             stretch = math.log(self.depths[outer] / self.depths[inner])
             rise = self.rarities[outer] - self.rarities[inner]
         return round(float(rise / (2 * stretch)), 7) if rise < 300 * stretch else math.inf

@@ -94,7 +94,9 @@ class Shells:
         nearest = max(END_RESOLUTION * abs(self.end), length / _MAX_STRETCH, 1e-300)
         while len(edges) <= self._batch and edges[-1] != self.wall:
             x = edges[-1]
-            step = min((self.level - x) * (RATIO - 1), (x - self.end) * (1 - 1 / RATIO), self._stride)
+            step = min(
+                (self.level - x) * (RATIO - 1), (x - self.end) * (1 - 1 / RATIO), self._stride
+            )
             if self.wall is not None and x - 1.5 * step <= self.wall:
                 edges.append(self.wall)
                 continue

@@ -8,6 +8,9 @@ class Kernel:
     scratch_size: int
     def fill(self, task: Task, draws: Draws) -> tuple[int, int]: ...
 
+class Constant(Kernel):
+    def __init__(self, time: float) -> None: ...
+
 class Immediate(Kernel): ...
 
 class Switch(Kernel):

@@ -56,9 +56,20 @@ cdef class Kernel:
         return total_iterations, total_points
 
 
-cdef class Immediate(Kernel):
-    """The passage time of a path that starts on its level."""
+cdef class Constant(Kernel):
+    """The passage time of a path that starts on its level, or can never reach it."""
 
+    cdef double time
+
+    def __init__(self, double time):
+        self.time = time
+
+    cdef int draw(self, Stream* stream, Draw* out) except -1 nogil:
+        out.time = self.time
+        return 0
+
+
+cdef class Immediate(Kernel):
     cdef int draw(self, Stream* stream, Draw* out) except -1 nogil:
         out.time = 0
         return 0

@@ -1,0 +1,103 @@
+"""The first-passage time of any time-homogeneous diffusion."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._models.diffusion import Diffusion
+from .._numerics import checks
+from .._numerics.arrays import Coefficient
+from ..methods import Method
+from .homogeneous import Homogeneous
+
+__all__ = ["DiffusionFPT"]
+
+
+class DiffusionFPT(Homogeneous):
+    """The first time that ``dX = drift(X) dt + sigma(X) dB`` reaches a level.
+
+    Parameters
+    ----------
+    drift : float or callable
+        A number, or any function of x: NumPy, `math`, with an ``if``, a spline. It is sampled
+        once into piecewise polynomials, and never called while drawing.
+    x0 : float
+        The start.
+    level : float
+        The level, above or below the start.
+    sigma : float or callable
+        The noise, as a standard deviation. It must be positive wherever a path can go.
+    domain : (float, float)
+        The open state space. A path that reaches its end is lost and never hits the level,
+        unless `barrier` is at that end.
+    barrier : float, optional
+        A reflecting barrier, at `x0` or on the side of it away from the level.
+    loc : float or array_like
+        A delay that is added to the time.
+    method : str or fptdist.methods.Method
+        "auto", "a1", "a2", "boxes" or "inversion"; or "direct", if the drift at unit noise is
+        constant.
+
+    Examples
+    --------
+    >>> import numpy as np, fptdist as fd
+    >>> d = fd.DiffusionFPT(lambda x: 2 + np.sin(x), x0=0, level=2)
+    >>> print(f"{d.cdf(1.0):.9f} {d.mean():.9f}")
+    0.776077669 0.801071352
+    >>> t = d.rvs(size=1000, random_state=0)
+    >>> d.diagnostics.exact
+    True
+    """
+
+    __module__ = "fptdist"
+
+    def __init__(
+        self,
+        drift: Coefficient,
+        x0: float,
+        level: float,
+        *,
+        sigma: Coefficient = 1,
+        domain: tuple[float, float] = (-math.inf, math.inf),
+        barrier: float | None = None,
+        loc: ArrayLike = 0,
+        method: Method | str = "auto",
+    ) -> None:
+        x0, level = checks.finite_number(x0, "x0"), checks.finite_number(level, "level")
+        barrier = None if barrier is None else checks.finite_number(barrier, "barrier")
+        self._equation: dict[str, Any] = {
+            "drift": drift if callable(drift) else checks.finite_number(drift, "drift"),
+            "x0": x0,
+            "level": level,
+            "sigma": sigma if callable(sigma) else checks.positive_number(sigma, "sigma"),
+            "domain": _checked_domain(domain, x0, level, barrier),
+            "barrier": barrier,
+        }
+        self._parameters = {"x0": np.array(x0), "level": np.array(level)}
+        _ = self._model  # A fault in the user's functions shows now.
+        super().__init__(self._equation, loc, method)
+
+    def _build_model(self) -> Diffusion:
+        return Diffusion(**self._equation)
+
+
+def _checked_domain(
+    domain: Any, x0: float, level: float, barrier: float | None
+) -> tuple[float, float]:
+    ends = checks.real_array(domain, "domain")
+    if ends.shape != (2,) or not ends[0] < ends[1]:
+        raise ValueError(f"domain must be (lower, upper) with lower < upper, not {domain!r}")
+    lower, upper = ends.tolist()
+    if barrier is not None:
+        if not lower <= barrier <= upper:
+            raise ValueError(f"barrier must be within domain {lower, upper}, not {barrier}")
+        if x0 != level and (barrier > x0 if level > x0 else barrier < x0):
+            raise ValueError(
+                f"barrier ({barrier}) must be at x0 ({x0}), or beyond it as seen from level ({level})"
+            )
+    for name, x in (("x0", x0), ("level", level)):
+        if not (lower < x < upper or x == x0 == barrier):
+            raise ValueError(f"{name} must be strictly inside domain {lower, upper}, not {x}")
+    return lower, upper
