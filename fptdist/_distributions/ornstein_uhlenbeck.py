@@ -66,4 +66,4 @@ class OrnsteinUhlenbeckFPT(Homogeneous):
         rate, equilibrium, sigma, x0, level = map(float, self._parameters.values())
         # Measured from the level, a short way to it keeps all its digits.
         rest = equilibrium - level
-        return Diffusion(lambda x: rate * (rest - x), sigma, x0 - level, 0.0, trusted=True)
+        return Diffusion(lambda x: rate * (rest - x), sigma, x0 - level, 0.0, exact_misses=rate < 0, trusted=True)

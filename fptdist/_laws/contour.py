@@ -35,6 +35,11 @@ class Estimate(NamedTuple):
     # The sum of the terms' sizes over the size of their sum: the factor lost to cancellation.
     losses: Floats
 
+    @property
+    def log_doubts(self) -> Floats:
+        """The logs of the absolute errors, in units of rounding."""
+        return self.logs + np.log(self.losses)
+
 
 class _Profile:
     """Samples of log |F(s)| + st along the real axis, around its minimum."""
@@ -44,7 +49,7 @@ class _Profile:
         self.heights: dict[float, float] = {}
         bottom, step = self._find_bottom()
         floor = self(bottom)
-        # To the right of the saddle the parabola is further from the poles, and serves earlier times.
+        # Right of the saddle the parabola is further from the poles, and serves earlier times.
         near = 0.0
         while self(bottom + step) - floor < 2.5:
             near, step = step, 2 * step
@@ -105,7 +110,7 @@ class Contour:
     def __init__(self, transform: Transform, times: Floats, known: int) -> None:
         self._transform, self._known = transform, known
         latest = float(times[-1])
-        profile = _Profile(self._height_function(latest), latest)
+        profile = _Profile(self._height_function(latest, float(times[0])), latest)
         self._vertex, self._peak = profile.vertex, profile.heights[profile.vertex]
         finite = [(s, height) for s, height in profile.heights.items() if height < math.inf]
         offsets, heights = (np.array(finite) - (self._vertex, self._peak)).T
@@ -117,35 +122,42 @@ class Contour:
         self._offsets = offsets
         self._rises = np.maximum(rises[:, -self.count], rises[:, -1])
 
-    def _height_function(self, t: float) -> Callable[[float], float]:
+    def _height_function(self, t: float, earliest: float) -> Callable[[float], float]:
         shooter, cut = self._transform.shooter, self._transform.cut
         if not self._known:
             return lambda s: shooter.height(cut, s)
-        wall = -self._transform.rate(self._known)
-        # Off the axis, the known poles and the zeros between them are smoothed away.
-        return lambda s: (
-            shooter.log_transform(cut, complex(s, 2 / t)).real if s > wall else math.inf
-        )
+        wall, first = -self._transform.rate(self._known), self._transform.rate(0)
+        # Where the integrand is far below the first pole's term, going further gains nothing.
+        early = max(earliest, t / _TIME_RATIO)
+        enough = self._transform.residue(0)[0] - first * early + math.log(early) - _DIGITS
+
+        def height(s: float) -> float:
+            if s <= wall:
+                return math.inf
+            # Off the axis, the known poles and the zeros between them are smoothed away.
+            log_size = shooter.log_transform(cut, complex(s, 2 / t)).real
+            return math.inf if log_size + s * early < enough and s < -first - 20 / t else log_size
+
+        return height
 
     def integrate(self, log_total: float) -> Estimate:
         """`log_total` is log F(0)."""
         width = -1.04 * float(self._offsets.min())
         for _ in range(5):
-            step, left_line = self._choose_step(width)
+            step, strip = self._choose_step(width)
             nodes = self._nodes(width, step)
             if nodes is not None:
-                return self._sum(*nodes, width, step, left_line, log_total)
+                return self._sum(*nodes, width, step, strip, log_total)
             # The parabola ran into a ridge near the negative axis: open it up.
             width *= 3
-        unknown = np.full((3, self.count), np.inf)
-        return Estimate(-unknown, unknown)
+        return Estimate(np.zeros((3, self.count)), np.full((3, self.count), 1e300))
 
-    def _choose_step(self, width: float) -> tuple[float, float]:
-        """The widest step that both sides allow, and where the left bounding line crosses."""
+    def _choose_step(self, width: float) -> tuple[float, Floats]:
+        """The widest step that both sides allow, and where their bounding lines cross the axis."""
         shifts = 1 - np.sqrt(1 + self._offsets / width)
         steps = 2 * math.pi * shifts / (_DIGITS + np.maximum(self._rises, 0))
-        left = np.argmax(steps)
-        return float(min(steps[left], -steps.min())), float(self._vertex + self._offsets[left])
+        sides = [steps.argmax(), steps.argmin()]
+        return float(np.abs(steps[sides]).min()), self._vertex + self._offsets[sides]
 
     def _nodes(self, width: float, step: float) -> tuple[Floats, Floats] | None:
         """The u of each node until the integrand is negligible, and log F there less the peak."""
@@ -155,7 +167,7 @@ class Contour:
         u, logs = np.empty(0), np.empty(0, dtype=complex)
         while len(u) < _MAX_NODES:
             more = (len(u) + 0.5 + np.arange(chunk)) * step
-            rates = self._vertex + width * more * (2j - more)
+            rates = np.asarray(self._vertex + width * more * (2j - more), dtype=complex)
             more_logs = transform.shooter.log_transforms(transform.cut, rates) - self._peak
             u, logs = np.append(u, more), np.append(logs, more_logs)
             sizes = logs.real - width * earliest * u * u
@@ -165,12 +177,12 @@ class Contour:
             if not (later - np.minimum.accumulate(later)).max() < 3:
                 return None
             if small.any():
-                return u[:end], logs[:end]  # type: ignore[return-value]
+                return u[:end], logs[:end]  
             chunk = max(8, len(u) // 3)
         return None
 
     def _sum(
-        self, u: Floats, logs: Floats, width: float, step: float, left_line: float, log_total: float
+        self, u: Floats, logs: Floats, width: float, step: float, strip: Floats, log_total: float
     ) -> Estimate:
         times = self._times
         offsets = width * u * (2j - u)
@@ -186,8 +198,8 @@ class Contour:
 
         def log_weight(pole: float) -> tuple[float, float]:
             """The logs of the share of a pole's residue that the sum lacks, and of the rest."""
-            if pole <= left_line:
-                return -math.inf, 0.0
+            if not strip[0] < pole < strip[1]:
+                return (-math.inf, 0.0) if pole <= strip[0] else (0.0, -math.inf)
             phase = 2 * math.pi * (1 - math.sqrt(1 + (pole - self._vertex) / width)) / step
             soft = math.log1p(math.exp(-abs(phase)))
             return -max(phase, 0) - soft, min(phase, 0) - soft

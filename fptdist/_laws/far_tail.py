@@ -1,37 +1,70 @@
 """The right tail beyond the reach of the model's table, continued from just before it."""
 
+import math
+from contextlib import suppress
+
 import numpy as np
 
 from .._numerics.arrays import Floats, log_complement
-from .inverter import Inverter
+from .inverter import Inverter, OutOfReachError
 
 
 class FarTail:
-    """log f = a − λt − α·log t + c/t, for the density and for the tail.
+    """log f = a − α·log t − λt + c₁/t + c₂/t² + ..., for the density and for the tail.
 
-    That is the form for a drift with a limit, or one that decays as 1/x. Four times fix the
-    constants; a fifth measures how well the form holds.
+    That is the form for a drift that has a limit, decays as 1/x, or is periodic. It is fitted
+    twice, to different times and with one term fewer; the two differ by about the error.
     """
 
-    def __init__(self, inverter: Inverter, end: float) -> None:
-        self._end = end
-        shares = 2.0 ** np.arange(-2, 0.5, 0.5)
-        logs, errors = inverter.invert(end * shares)
+    def __init__(self, inverter: Inverter, within_reach: float) -> None:
+        self._inverter, self._end = inverter, _last_time(inverter, within_reach)
+        # Only a power law can be followed this far. Its corrections are then logarithmic.
+        self._astronomical = self._end > 1e40 * within_reach and self._tail_is_heavy()
+        shares = np.geomspace(1e-16 if self._astronomical else 1 / 8, 1, 6)
+        logs, errors = inverter.invert(self._end * shares)
         basis, values = self._basis(shares), logs[[0, 2]].T
-        self._weights = np.linalg.solve(basis[1:], values[1:])
-        if np.abs(self._weights[1]).max() < 1e-3:  # No exponential: a power law.
-            self._weights[1] = 0.0
-            self._weights[[0, 2, 3]] = np.linalg.solve(basis[2:, [0, 2, 3]], values[2:])
-        self._error = float(np.abs(basis[0] @ self._weights - values[0]).max() + errors.max())
+        decays = self._astronomical or np.abs(np.linalg.solve(basis, values)[2]).max() > 1e-3
+        terms = np.arange(6) if decays else np.array([0, 1, 3, 4, 5])
+        self._fits = np.zeros((2, 6, 2))
+        for fit, used in zip(self._fits, (terms, terms[:-1]), strict=True):
+            fit[used] = np.linalg.solve(basis[-len(used) :, used], values[-len(used) :])
+        self._error = float(errors.max())
 
-    @staticmethod
-    def _basis(shares: Floats) -> Floats:
-        return np.column_stack([np.ones(shares.shape), shares, np.log(shares), 1 / shares])
+    def _tail_is_heavy(self) -> bool:
+        return self._inverter.model.tail_index() < math.inf
+
+    def _basis(self, shares: Floats) -> Floats:
+        if self._astronomical:
+            return np.vander(np.log(shares) / 100, 6, increasing=True)
+        inverse = 1 / shares
+        return np.column_stack([shares**0, np.log(shares), shares, inverse, inverse**2, inverse**3])
 
     def __call__(self, times: Floats) -> tuple[Floats, Floats]:
         """The same as `Inverter.invert`."""
-        shares = np.minimum(times, 1e295 * min(self._end, 1)) / self._end
-        density, tail = (self._basis(shares) @ self._weights).T
-        growth = shares if self._weights[1].any() else 1 + np.abs(np.log(shares))
+        with np.errstate(over="ignore", invalid="ignore"):
+            best, other = self._basis(np.minimum(times, 1e308 * min(self._end, 1)) / self._end) @ self._fits
+            errors = np.nan_to_num(np.abs(best - other).max(axis=1)) + self._error
+        density, tail = best.T
         logs = np.array([density, log_complement(np.minimum(tail, -1e-300)), tail])
-        return logs, self._error * growth
+        early = times < self._end
+        with suppress(OutOfReachError):
+            logs[:, early], errors[early] = self._inverter.invert(times[early])
+        return logs, errors
+
+
+def _last_time(inverter: Inverter, inside: float) -> float:
+    """A time somewhat before the first that is out of reach."""
+    factor, growing = 16.0, True
+    while factor > 1.1:
+        try:
+            inverter.invert(np.array([min(inside * factor, 1e300)]))
+            inside *= factor
+        except OutOfReachError:
+            growing = False
+        factor = min(factor**1.5, 1e30) if growing else math.sqrt(factor)
+    # The reach is ragged, since cuts come in steps.
+    while True:
+        with suppress(OutOfReachError):
+            inverter.invert(inside * np.geomspace(1 / 8, 1, 6))
+            return inside
+        inside /= 2

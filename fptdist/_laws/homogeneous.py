@@ -20,7 +20,7 @@ from . import integrals
 from .far_tail import FarTail
 from .inverter import Inverter, OutOfReachError
 from .law import Law
-from .lazy_table import CELL, LazyTable
+from .lazy_table import LazyTable
 
 _DENSITY, _ODDS = 0, 1
 # Power series need panels in proportion to the Péclet number; beyond this, quadrature is quicker.
@@ -31,6 +31,7 @@ class DiffusionLaw(Law):
     def __init__(self, model: Diffusion) -> None:
         self._model, self._inverter = model, Inverter(model)
         self._lock = threading.RLock()
+        self._far_tail: FarTail | None = None
         self._unit = model.length**2
         if not 1e-280 < self._unit < 1e280:
             raise AccuracyError("the times of this model are beyond floats; change its units")
@@ -77,35 +78,15 @@ class DiffusionLaw(Law):
         return right - left > 16 * spread + 2 * max(left - centre, centre - right, 0)
 
     def _compute(self, u: Floats) -> tuple[Floats, Floats]:
-        times = (
-            np.exp(np.minimum(u + math.log(self._unit), 709.7))
-            if u[-1] > 50
-            else self._unit * np.exp(u)
-        )
+        with np.errstate(over="ignore"):
+            times = np.minimum(self._unit * np.exp(u / 2) * np.exp(u / 2), 1e308)
         try:
             logs, errors = self._inverter.invert(times)
         except OutOfReachError:
-            logs, errors = self._far_tail(float(u[-1]))(times)
+            if self._far_tail is None:
+                self._far_tail = FarTail(self._inverter, self._earliest)
+            logs, errors = self._far_tail(times)
         return np.array([logs[0], logs[1] - logs[2]]), errors
-
-    def _far_tail(self, beyond: float) -> FarTail:
-        """The tail's form, fitted before the last edge of the table's grid that is in reach."""
-        if "_fitted_tail" not in vars(self):
-            inside, outside = (
-                math.floor(math.log(self._earliest / self._unit) / CELL),
-                math.ceil(beyond / CELL),
-            )
-            while outside - inside > 1:
-                middle = (inside + outside) // 2
-                try:
-                    self._inverter.invert(np.exp([middle * CELL + math.log(self._unit)]))
-                    inside = middle
-                except OutOfReachError:
-                    outside = middle
-            self._fitted_tail = FarTail(
-                self._inverter, math.exp(inside * CELL + math.log(self._unit))
-            )
-        return self._fitted_tail
 
     def _look_up(self, row: int, t: Floats, power: float) -> Floats:
         """A row of the table; before its start, t^power·exp(−length²/2t) continues it."""

@@ -19,7 +19,8 @@ _MARGIN = 28.0
 _FIRST_RARITY = 50.0
 _DEEP_RARITY = 800.0
 _BEARABLE_LOSS = 3e4
-_MAX_POLES = 128
+_MAX_POLES = 256
+_MAX_PIECES = 4000
 
 
 class OutOfReachError(Exception):
@@ -33,11 +34,13 @@ class Inverter:
         self.model, self.shooter = model, Shooter(model)
         self._transforms: dict[Cut, Transform] = {}
 
-    def transform(self, rarity: float, t: float = math.inf) -> Transform:
-        """The transform on a state space that paths of duration t leave only this rarely."""
-        length = self.model.length
-        # Brownian motion makes a round trip of this length with probability exp(−rarity).
-        distance = math.sqrt(rarity * t / 2)
+    def transform(self, rarity: float, t: float = math.inf, haste: float = 0.0) -> Transform:
+        """The transform on a state space that paths of duration t leave only this rarely.
+
+        A cut will also do if Brownian motion gets there and back within t with a probability of
+        exp(−haste); by default `haste` is the same as `rarity`.
+        """
+        length, distance = self.model.length, math.sqrt((haste or rarity) * t / 2)
         cut = self.model.cut(rarity, distance, 1e-9 * min(length, t / length))
         if cut not in self._transforms:
             self._transforms[cut] = Transform(self.shooter, cut, (length + cut.distance) ** 2)
@@ -60,33 +63,72 @@ class Inverter:
         t, rarity = float(times[-1]), _FIRST_RARITY
         if t > 1e295:
             raise OutOfReachError
-        while True:
+        while rarity <= _DEEP_RARITY:
             transform = self.transform(rarity, t)
             cut = transform.cut
-            settled = rarity > _DEEP_RARITY and self._has_settled()
-            if settled:
-                transform = self.transform(_DEEP_RARITY)
-            unreached = 2 * cut.distance**2 / t
-            estimate = self._on(transform, times, lingering=unreached >= cut.rarity and not settled)
-            depth = -float(estimate.logs[2, -1])
-            if settled or max(cut.rarity, unreached) >= depth + _MARGIN:
+            haste = 2 * cut.distance**2 / t
+            estimate = self._on(transform, times, lingering=haste >= cut.rarity)
+            density, cdf, tail = estimate.logs[:, -1].tolist()
+            # On the left, a detour is rarer among the paths that count than among all.
+            needed = _MARGIN - (min(tail, density + math.log(t)) if cdf > -7 else 0.0)
+            if max(cut.rarity, haste) >= needed:
                 return estimate
-            exhausted = max(cut.rarity, unreached) < 0.999 * rarity
-            if exhausted or rarity > 1e4 + 30 * self.model.peclet:
-                raise OutOfReachError
-            rarity *= 2 ** min(max(math.ceil(math.log2(min(depth + _MARGIN, 1e9) / rarity)), 1), 5)
+            if rarity == _FIRST_RARITY and (flat := self._flat_transform(t)):
+                estimate = self._on(flat, times, lingering=True)
+                if estimate.logs[0, -1] + math.log(t) > estimate.logs[2, -1] - 20:
+                    return estimate
+            if max(cut.rarity, haste) < 0.999 * rarity:
+                break  # The model's table ends here.
+            doublings = min(math.ceil(math.log2(min(needed, 1e9) / rarity)), 4)
+            rarity *= 2 ** max(doublings, 1)
+        return self._on(self._deep_transform(t), times, lingering=False)
 
-    def _has_settled(self) -> bool:
-        """Whether the slowest decay belongs to the model, so that no deeper cut would move it."""
-        near, far = self.transform(_DEEP_RARITY / 2), self.transform(_DEEP_RARITY)
-        if near is far:
-            near = self.transform(min(far.cut.rarity, _DEEP_RARITY) / 4)
-        distinct = near is not far or far.cut.rarity >= _DEEP_RARITY
-        return distinct and math.isclose(near.rate(0), far.rate(0), rel_tol=1e-13)
+    def _flat_transform(self, t: float) -> Transform | None:
+        """A cut on which even the slowest mode has hardly decayed by t, if there is one.
+
+        The tail is then a power law, made by paths that wander freely. Those that go beyond the
+        cut are rare among them, however rare they all are.
+        """
+        haste = 64.0
+        while haste < 300:
+            transform = self.transform(2 * _DEEP_RARITY, t, haste)
+            if 2 * transform.cut.distance**2 / t < 0.999 * haste:
+                return None
+            if self.shooter.height(transform.cut, -0.6 / t) == math.inf:
+                return transform
+            # In a flat space λ₀ falls in proportion to the haste; this one would not fall enough.
+            if self.shooter.height(transform.cut, -160 / haste / t) < math.inf:
+                return None
+            haste *= 2
+        return None
+
+    def _deep_transform(self, t: float) -> Transform:
+        """Where the tail is too deep for a bound: a cut that the slowest decay hardly feels."""
+        far = self.transform(_DEEP_RARITY)
+        near = self.transform(min(far.cut.rarity, _DEEP_RARITY) / 2)
+        if near is far and far.cut.rarity < _DEEP_RARITY:
+            raise OutOfReachError
+        if math.isclose(near.rate(0), far.rate(0), rel_tol=1e-13):
+            return far
+        # The spectrum is continuous, and paths that last till t wander a few times √t.
+        if far.rate(0) * t < 3e5 + 30 * self.model.peclet:
+            for haste in (128.0, 512.0, 2048.0):
+                near, far = (self.transform(math.inf, t, h) for h in (haste / 4, haste))
+                if 2 * far.cut.distance**2 / t < 0.999 * haste or self._is_crowded(far):
+                    break
+                if (near.rate(0) - far.rate(0)) * t < 1 and far.cut.rarity > _FIRST_RARITY:
+                    return far
+        raise OutOfReachError
+
+    def _is_crowded(self, transform: Transform) -> bool:
+        """A drift that oscillates for ever takes ever more pieces, for ever less news."""
+        return transform.cut.pieces - self.model.inner_pieces > _MAX_PIECES
 
     def _on(self, transform: Transform, times: Floats, lingering: bool) -> Estimate:
         """With `lingering`, the paths beyond the cut are still on their way at these times."""
         model, rarity = self.model, transform.cut.rarity
+        if rarity < 20 and self._is_crowded(transform):
+            raise OutOfReachError
         estimate = self._leading_pole(transform, times)
         if estimate is None:
             estimate = _by_contours(
@@ -96,7 +138,7 @@ class Inverter:
         if lingering:
             logs[2] = np.logaddexp(logs[2], -rarity)
         # The larger of the cdf and the tail is best had from the smaller.
-        early = logs[1] + np.log(estimate.losses[1]) < logs[2] + np.log(estimate.losses[2])
+        early = np.less(*Estimate(logs, estimate.losses).log_doubts[1:])
         better, loss = np.where(early, logs[1], logs[2]), np.where(early, *estimate.losses[1:])
         other = log_complement(np.minimum(better, -(_EPS**2)))
         logs[1:] = np.where(early, (better, other), (other, better))
@@ -105,7 +147,8 @@ class Inverter:
 
     def _leading_pole(self, transform: Transform, times: Floats) -> Estimate | None:
         """Far enough out one exponential is all there is, and floats can't place a contour."""
-        if self.shooter.height(transform.cut, -200 / times[-1]) == math.inf:
+        # Unless τ tilted by exp(200τ/t) is still far below t, that time has not come.
+        if self.shooter.height(transform.cut, -200 / times[-1]) - self.model.log_hit > 100:
             return None
         rate, (log_first, sign) = transform.rate(0), transform.residue(0)
         lead = np.min(
@@ -132,9 +175,7 @@ def _by_contours(transform: Transform, times: Floats, log_total: float) -> Estim
     times, known = times[-contour.count :], 1
     while known <= _MAX_POLES:
         # What matters of the cdf and the tail is the smaller, from whichever gives it better.
-        with np.errstate(over="ignore", invalid="ignore"):
-            doubts = logs[1:] + np.log(losses[1:])
-        split_loss = np.fmin(*doubts) - logs[1:].min(axis=0)
+        split_loss = Estimate(logs, losses).log_doubts[1:].min(axis=0) - logs[1:].min(axis=0)
         good = (losses[0] < _BEARABLE_LOSS) & (split_loss < math.log(_BEARABLE_LOSS))
         if good.all():
             break
@@ -143,7 +184,7 @@ def _by_contours(transform: Transform, times: Floats, log_total: float) -> Estim
             contour = Contour(transform, times[first:end], known)
             part = slice(end - contour.count, end)
             new = contour.integrate(log_total)
-            improved = new.losses < losses[:, part]
+            improved = new.log_doubts < Estimate(logs, losses).log_doubts[:, part]
             logs[:, part] = np.where(improved, new.logs, logs[:, part])
             losses[:, part] = np.where(improved, new.losses, losses[:, part])
             end = part.start

@@ -20,11 +20,13 @@ from .._numerics.errors import AccuracyWarning
 _TERMS = 24
 _NODES = chebyshev.chebpts1(_TERMS)
 _VALUES_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, _TERMS - 1)).T
-CELL = math.log(4)
+_CELL = math.log(4)
 _TOLERANCE = 1e-11
 _MAX_DEPTH = 36
-# Beyond this error in a logarithm, a value comes with a warning.
-_PROMISE = 2e-7
+# Beyond this error in a logarithm, a value comes with a warning. The error is relative for
+# logarithms larger than _DEEP.
+_PROMISE = 3e-7
+_DEEP = 85.0
 
 
 class _Piece(NamedTuple):
@@ -66,11 +68,11 @@ class LazyTable:
         return values
 
     def _fill(self, u: Floats) -> None:
-        cells = np.floor(u / CELL)
-        cells += (u >= (cells + 1) * CELL) * 1.0 - (u < cells * CELL)
+        cells = np.floor(u / _CELL)
+        cells += (u >= (cells + 1) * _CELL) * 1.0 - (u < cells * _CELL)
         firsts = np.flatnonzero(np.diff(cells, prepend=-np.inf))
         for first, wanted in zip(firsts, np.split(u, firsts[1:]), strict=True):
-            self._descend(cells[first] * CELL, (cells[first] + 1) * CELL, wanted, [math.inf] * 3)
+            self._descend(cells[first] * _CELL, (cells[first] + 1) * _CELL, wanted, [math.inf] * 3)
         self._assemble()
 
     def _descend(self, left: float, right: float, wanted: Floats, ancestors: list[float]) -> None:
@@ -107,7 +109,8 @@ class LazyTable:
         resolved = even and (error < _TOLERANCE + min(noise, 1e-3) or stalled)
         if not resolved and len(ancestors) < _MAX_DEPTH:
             return error if even else math.inf
-        self._pieces[left] = _Piece(right, coefficients, not max(error, noise) < _PROMISE)
+        promise = _PROMISE * (1 if least.min() < _DEEP else min(least.min(), 1000))
+        self._pieces[left] = _Piece(right, coefficients, not max(error, noise) < promise)
         return None
 
     def _assemble(self) -> None:

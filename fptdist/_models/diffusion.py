@@ -17,7 +17,7 @@ from .shells import END_RESOLUTION, RATIO, Shells
 
 # Rarities, each −log of a probability.
 NEGLIGIBLE = 37.0  # below rounding: 1e-16
-_CERTAIN = 80.0  # a hit is certain once an escape would be this rare
+_CERTAIN = 80.0  # the search for a way to escape ends here
 _UNDERFLOW = 750.0
 
 
@@ -41,7 +41,7 @@ class Diffusion:
     """dX = drift dt + sigma dB from `x0` to `level`, mirrored so that the level is above.
 
     A path that reaches the far end of `domain` is lost, unless `barrier` reflects it first.
-    With `exact_misses` a miss counts however rare it is. `trusted` functions have no narrow
+    A miss rarer than 1e-16 counts only with `exact_misses`. `trusted` functions have no narrow
     features to look for. `level_gap` adds to the scale function at the level, in units of its
     density there, and so stands for a sliver between `level` and a singular end.
     """
@@ -81,12 +81,12 @@ class Diffusion:
         )
         self._lock = threading.RLock()
         self.inner_pieces = self._shells.inner_pieces
-        self._certain = self.reflects
         self._shells.extend()
         self._survey()
         self._settle_fate(math.inf if exact_misses else _CERTAIN)
-        self.log_hit = float(self.scale.log_hit[self._start_edge]) + 0.0
-        # The distance to the level at unit noise, and the drift's work against the noise on the way.
+        log_hit = float(self.scale.log_hit[self._start_edge]) + 0.0
+        self.log_hit = log_hit if exact_misses or -log_hit > math.exp(-NEGLIGIBLE) else 0.0
+        # The distance to the level at unit noise, and the drift's strength over that distance.
         self.length = float(self.depths[self._start_edge])
         inner = self.table.pull.from_piece(self._start_edge)
         self.peclet = float(np.abs(inner.coefficients).sum(axis=1) @ inner.widths)
@@ -112,10 +112,7 @@ class Diffusion:
         self._spans = self.table.slowness.piece_integrals()
         self.depths = np.append(np.cumsum(self._spans[::-1])[::-1], 0.0)
         self._cells = log_integrals(self.log_scale_density, self.table.pull.edges)
-        self._weigh()
-
-    def _weigh(self) -> None:
-        if self._certain:
+        if self.reflects:
             rest = math.inf
         elif self._shells.at_wall:
             rest = -math.inf
@@ -146,9 +143,7 @@ class Diffusion:
         """Extend the table until it shows whether every path arrives."""
         while True:
             reach = self.scale.above[0] - self.scale.above[self._start_edge]
-            if reach >= certain:
-                self._certain = True
-                self._weigh()
+            if reach >= certain and self.scale.certain:
                 return
             # Paths that climb back from further out would take longer than any float.
             lost = self._shells.wall is None and self.rarities[0] >= _UNDERFLOW
@@ -239,7 +234,7 @@ class Diffusion:
         shell = 2 + int(len(near) - 1 if last else np.argmax(near))
         edge = int(bounds[shell])
         place = len(self._cells) - edge, math.inf, float(self.depths[edge]) - self.length
-        if self._certain or self.scale.certain:
+        if self.scale.certain:
             mass = self._mass_beyond(shell)
             return Cut(place[0], 1.0, 0.0, mass, *place[1:]) if mass < math.inf else None
         rest = self._log_scale_beyond(shell) - float(self.log_scale_density(x[shell]))

@@ -24,6 +24,7 @@ def radial_diffusion(dim: float, rate: float, x0: float, level: float) -> Diffus
         level,
         domain=(0.0, math.inf),
         barrier=0.0 if level > x0 else None,
+        exact_misses=rate < 0,
         trusted=True,
         level_gap=gap,
     )

@@ -15,7 +15,7 @@ from .coefficients import Coefficients, Table
 RATIO = math.sqrt(2)
 _FIRST_BATCH = 8
 _MAX_BATCH = 256
-_MAX_RETRIES = 14
+_MAX_RETRIES = 45
 # Squares of distances must not overflow.
 _MAX_STRETCH = 1e150
 # Beside an end at x ≠ 0, floats resolve little closer than this share of x.
@@ -81,7 +81,7 @@ class Shells:
 
     def _retreat(self, error: Exception, edges: list[float]) -> None:
         """A function may fail where no path goes, so come at the place in smaller steps."""
-        self._retries += 5 if isinstance(error, TooRoughError) else 1
+        self._retries += 16 if isinstance(error, TooRoughError) else 1
         if len(edges) > 2:
             self._batch = max((len(edges) - 1) // 4, 1)
         else:
