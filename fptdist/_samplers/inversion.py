@@ -1,21 +1,51 @@
-"""Sampling by the inverse of the distribution function."""
+"""Sampling by the inverse of the distribution function: it needs nothing but a law."""
 
-from typing import Any
+import math
 
 import numpy as np
 
+from .._laws.law import Law
 from .._numerics.arrays import Indices
+from .inverse_table import TableBuilder
+from .kernel import Immediate, Kernel
+from .lookup import DEGREE, Lookup
 from .sampler import ArrayKernel, Draws, Sampler, Task
 
+TABLE_COST, SOLVING_COST = 10, 2000
+# No table is better than the cdf behind it. Where that is noisy, the error may exceed u_error by
+# up to this factor, and the sampler's tolerance says so.
+_NOISE_ALLOWANCE = 100
+_LEAST_UNIFORM = 2.0**-53
 
-class _Quantiles(ArrayKernel):
-    def __init__(self, law: Any) -> None:
+
+class _Solved(ArrayKernel):
+    """A search for each sample, where there are too many sets of parameters for tables."""
+
+    def __init__(self, law: Law) -> None:
         self.law = law
 
     def draw_block(self, rng: np.random.Generator, indices: Indices, task: Task) -> Draws:
         ones = np.ones(len(indices), dtype=np.int64)
-        return Draws(self.law.take(indices).ppf(rng.random(len(indices))), ones, 0 * ones)
+        u = np.maximum(rng.random(len(indices)), _LEAST_UNIFORM)
+        return Draws(self.law.take(indices).ppf(u), ones, 0 * ones)
 
 
-def inversion_sampler(law: Any, u_error: float) -> Sampler:
-    return Sampler(_Quantiles(law), "inversion", cost=2000, tolerance=u_error)
+def inversion_sampler(law: Law, u_error: float) -> Sampler:
+    """A compiled table for one set of parameters; for many, the law's own quantiles."""
+    if law.shape:
+        return Sampler(_Solved(law), "inversion", SOLVING_COST, u_error)
+    kernel, error = given_hit_kernel(law, u_error, misses=True)
+    return Sampler(kernel, "inversion", TABLE_COST, max(u_error, error))
+
+
+def given_hit_kernel(law: Law, u_error: float, misses: bool = False) -> tuple[Kernel, float]:
+    """A kernel for τ given τ < ∞, or with `misses` for τ, and the u-error found in τ's cdf."""
+    if law.t_max == 0:
+        return Immediate(), 0.0
+    hit = math.exp(law.log_hit)
+    if hit <= _LEAST_UNIFORM:
+        # No uniform variate is small enough to ask for a finite time.
+        return Lookup(np.array([[0, 0, np.inf, 0, *[0] * DEGREE]]), 0.0), hit
+    ceiling = max(u_error, min(_NOISE_ALLOWANCE * u_error / hit, 0.1))
+    rows, error = TableBuilder(law, u_error, ceiling).build()
+    return Lookup(rows, hit if misses else 1.0), hit * error
