@@ -20,7 +20,7 @@ def assert_frequencies(counts, size, probabilities):
 
 def assert_cdf_at(samples, times, probabilities):
     """The share of samples up to each time matches its probability."""
-    assert not np.isnan(samples).any()
+    assert samples.size and not np.isnan(samples).any()
     counts = [np.count_nonzero(samples <= t) for t in times]
     assert_frequencies(counts, samples.size, probabilities)
 

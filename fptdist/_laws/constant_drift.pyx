@@ -154,13 +154,16 @@ cdef double log_eigen_series(
 ) noexcept nogil:
     """The density or the tail; sin(kπa)/sin(πa) comes from Chebyshev's recurrence."""
     cdef double angle = pi * fmin(a, b), twice_cos = 2 * cos(angle) * (1 if a < b else -1)
-    cdef double previous = 0, current = 1, total = 0, k = 1, decay = 0, term
-    while decay < NEGLIGIBLE:
-        term = k * current * exp(-decay)
+    cdef double previous = 0, current = 1, total = 0, k = 1, term
+    # decay is exp(−(λ_k − λ_1)·t), and ratio takes it to the next k.
+    cdef double base = exp(-0.5 * pi * pi * t), ratio = base, decay = 1
+    while decay > 1e-19:
+        term = k * current * decay
         total += term if quantity == PDF else 2 * term / (v * v + k * k * pi * pi)
         previous, current = current, twice_cos * current - previous
         k += 1
-        decay = 0.5 * pi * pi * (k * k - 1) * t
+        ratio *= base * base
+        decay *= ratio
     return log(pi * sin(angle) * total) + v * a - 0.5 * (v * v + pi * pi) * t
 
 
@@ -169,23 +172,29 @@ cdef inline double share(double length, double v) noexcept nogil:
     return expm1(-v * length) / expm1(-2 * v) if v > 1e-17 else 0.5 * length
 
 
-cdef double given_wall(
-    Quantity quantity, double t, double a, double b, double v
-) noexcept nogil:
-    """The law of the exit time from an interval of length 1, given the wall."""
-    cdef double log_mass = log(share(2 * b, v)), root = sqrt(2 * t), value
-    cdef Images s = Images(t, a, b, v, root, 0.5 * v * root, fma(v, t, -a) / root)
-    if not s.z * s.z < INFINITY:
-        return 0 if quantity == (TAIL if s.z < 0 else CDF) else -INFINITY
-    if quantity == PDF:
-        value = log_image_series(&s, PDF) if t < LATE else log_eigen_series(PDF, t, a, b, v)
-        return value - log_mass
-    if t < LATE and s.z < 0:
-        value = log_image_series(&s, CDF) - log_mass
+cdef inline Images unit_images(double t, double a, double b, double drift) noexcept nogil:
+    """The problem in units in which the interval's length is 1."""
+    cdef double length = a + b, v = fabs(drift) * length
+    t, a, b = t / length / length, a / length, b / length
+    cdef double root = sqrt(2 * t)
+    return Images(t, a, b, v, root, 0.5 * v * root, fma(v, t, -a) / root)
+
+
+cdef inline double log_series(Images* s, Quantity quantity) noexcept nogil:
+    if s.t < LATE:
+        return log_image_series(s, quantity) if s.z * s.z < INFINITY else -INFINITY
+    return log_eigen_series(quantity, s.t, s.a, s.b, s.v)
+
+
+cdef double given_wall(Images* s, Quantity quantity) noexcept nogil:
+    """The cdf or the tail, given the wall. The smaller is summed; the other is its complement."""
+    cdef double log_mass = log(share(2 * s.b, s.v)), value
+    if s.t < LATE and s.z < 0:
+        value = log_series(s, CDF) - log_mass
         if value < LOG_HALF:
             return value if quantity == CDF else log_complement(value)
-    value = log_image_series(&s, TAIL) if t < LATE else log_eigen_series(TAIL, t, a, b, v)
-    return value - log_mass if quantity == TAIL else log_complement(value - log_mass)
+    value = log_series(s, TAIL) - log_mass
+    return value if quantity == TAIL else log_complement(value)
 
 
 cdef double log_wall(double a, double b, double drift) noexcept nogil:
@@ -195,16 +204,6 @@ cdef double log_wall(double a, double b, double drift) noexcept nogil:
     if value < LOG_HALF:
         return value
     return log1p(-share(2 * a / length, v * length) * exp(-(drift + v) * b))
-
-
-cdef double one_wall(
-    Quantity quantity, double t, double a, double b, double drift
-) noexcept nogil:
-    cdef double length = a + b
-    cdef double value = given_wall(
-        quantity, t / length / length, a / length, b / length, fabs(drift) * length
-    )
-    return value - 2 * log(length) if quantity == PDF else value
 
 
 # In the loops below, parameters come one for each time, or one for all.
@@ -248,14 +247,33 @@ def wall_logs(
     const double[:] other,
     const double[:] drift,
 ):
-    """The logarithm of a quantity for an interval, given the exit at the wall at `distance`."""
+    """The logarithm of the cdf or the tail, given the exit at the wall at `distance`."""
+    cdef Images s
     cdef Py_ssize_t i, j, step = pairing(t.shape[0], distance.shape[0])
     values = np.empty(t.shape[0])
     cdef double[::1] out = values
     with nogil:
         for i in range(t.shape[0]):
             j = i * step
-            out[i] = one_wall(quantity, t[i], distance[j], other[j], drift[j])
+            s = unit_images(t[i], distance[j], other[j], drift[j])
+            out[i] = given_wall(&s, quantity)
+    return values
+
+
+def wall_log_densities(
+    const double[:] t, const double[:] distance, const double[:] other, const double[:] drift
+):
+    """The logarithm of the defective density of the exit at the wall at `distance`."""
+    cdef Images s
+    cdef Py_ssize_t i, j, step = pairing(t.shape[0], distance.shape[0])
+    values = np.empty(t.shape[0])
+    cdef double[::1] out = values
+    with nogil:
+        for i in range(t.shape[0]):
+            j = i * step
+            s = unit_images(t[i], distance[j], other[j], drift[j])
+            out[i] = log_series(&s, PDF) - 2 * log(distance[j] + other[j])
+            out[i] += (drift[j] - fabs(drift[j])) * distance[j]
     return values
 
 

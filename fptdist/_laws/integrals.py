@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._numerics.approximation import approximate
+from .._numerics.approximation import TooRoughError, approximate
 from .._numerics.arrays import Floats
 from .._numerics.chebyshev import nodes_between
 from .._numerics.checks import array_function
-from .._numerics.errors import AccuracyWarning
+from .._numerics.errors import AccuracyError, AccuracyWarning
 
 if TYPE_CHECKING:
     from .law import Law
@@ -24,6 +25,9 @@ Integrand = Callable[[Floats, Floats], Floats]
 _BULK = np.array([0.7, 2.0, 5.0, 12.0, 25.0, 45.0])
 _DEEPER = (90.0, 180.0, 360.0, 700.0)
 _LONGEST = 1e300
+_EPS = float(np.finfo(float).eps)
+# The tolerance aimed at, and the one settled for in silence where the integrand is noisy.
+_TOLERANCE, _LOOSE_TOLERANCE = 1e-11, 1e-7
 
 
 def integrate(law: Law, integrand: Integrand, lower: float = 0.0, upper: float = np.inf) -> float:
@@ -40,16 +44,31 @@ def integrate(law: Law, integrand: Integrand, lower: float = 0.0, upper: float =
             log_weight = repeated.logpdf(t) + np.log(t) - repeated.log_hit
             return integrand(t, log_weight).reshape(u.shape)
 
-    def cuts(depths: Floats, from_above: bool) -> Floats:
+    def quantiles(depths: Floats, from_above: bool) -> Floats:
         times = law.take(np.zeros(depths.size, dtype=np.intp)).quantile(-depths, from_above)
-        return np.log(np.clip(times, lower, min(upper, _LONGEST))) - np.log(scale)
+        return np.minimum(times, _LONGEST)
 
-    edges = np.unique([*cuts(_BULK, False), *cuts(_BULK[1:], True)])
-    total, size = _quadrature(at_log_time, edges, 0.0)
+    def cuts(times: Floats) -> Floats:
+        return np.log(np.clip(times, min(lower, _LONGEST), upper)) - np.log(scale)
+
+    def quadrature(edges: Floats, size: float) -> tuple[float, float]:
+        return _quadrature(at_log_time, edges, size, max(_TOLERANCE, 10 * noise))
+
+    early, late = quantiles(_BULK, False), quantiles(_BULK[1:], True)
+    width = 1 - early[1] / late[0]
+    # Rounding t shakes the density of a narrow law, and a huge log_hit takes its digits.
+    noise = _EPS * (1 / max(width, _EPS) - float(np.sum(law.log_hit)))
+    if noise > 1e-3:
+        raise AccuracyError("this law is too narrow, or too unlikely, to integrate over")
+    if noise > _LOOSE_TOLERANCE:
+        message = f"rounding limits this integral to a relative error of about {noise:.0e}"
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
+    edges = np.unique(cuts(np.concatenate([early, late])))
+    total, size = quadrature(edges, 0.0)
     for from_above, end in ((False, edges[0]), (True, edges[-1])):
         for depth in _DEEPER:
-            further = cuts(np.array([depth]), from_above)[0]
-            gain, gain_size = _quadrature(at_log_time, np.unique([end, further]), size)
+            further = cuts(quantiles(np.array([depth]), from_above))[0]
+            gain, gain_size = quadrature(np.unique([end, further]), size)
             total, size, end = total + gain, size + gain_size, further
             if gain_size < 1e-11 * size:
                 break
@@ -61,7 +80,7 @@ def integrate(law: Law, integrand: Integrand, lower: float = 0.0, upper: float =
 
 
 def _quadrature(
-    function: Callable[[Floats], Floats], edges: Floats, known_size: float
+    function: Callable[[Floats], Floats], edges: Floats, known_size: float, tolerance: float
 ) -> tuple[float, float]:
     """The integral, and that of its absolute value, with errors small beside `known_size`."""
     if len(edges) < 2:
@@ -71,7 +90,11 @@ def _quadrature(
         return float(values.sum()), np.inf
     size = max(known_size, np.abs(values).mean(axis=1) @ np.diff(edges))
     floor = size / (edges[-1] - edges[0])
-    parts = approximate(function, edges, "the integrand", floor=floor, tolerance=1e-11)
+    fit = partial(approximate, function, edges, "the integrand", floor=floor)
+    try:
+        parts = fit(tolerance=tolerance, max_pieces=5000)
+    except TooRoughError:
+        parts = fit(tolerance=max(tolerance, _LOOSE_TOLERANCE / 10))
     areas = parts.piece_integrals()
     return float(areas.sum()), float(np.abs(areas).sum())
 
@@ -91,16 +114,22 @@ def moment(law: Law, order: int, centre: float) -> float:
 def laplace(law: Law, s: float) -> float:
     """E[exp(−sτ); τ < ∞]."""
     log_hit = np.sum(law.log_hit)
+    if np.exp(log_hit) == 0:
+        return 0.0
     return integrate(law, lambda t, log_weight: np.exp(log_weight + log_hit - s * t))
 
 
 def entropy(law: Law) -> float:
-    """The differential entropy of τ given τ < ∞."""
+    """The differential entropy of τ given τ < ∞; 0 if the chance of that underflows."""
+    if np.exp(np.sum(law.log_hit)) == 0:
+        return 0.0
+    # The unit of time is taken out, so that it doesn't magnify the error of the quadrature.
+    scale = float(np.sum(law.time_scale))
 
     def integrand(t: Floats, log_weight: Floats) -> Floats:
-        return np.exp(log_weight) * (np.log(t) - np.maximum(log_weight, -1e300))
+        return np.exp(log_weight) * (np.log(t) - np.log(scale) - np.maximum(log_weight, -1e300))
 
-    return integrate(law, integrand)
+    return integrate(law, integrand) + np.log(scale)
 
 
 def expectation(
@@ -117,6 +146,8 @@ def expectation(
         weight = np.exp(log_weight + log_hit)
         return np.where(weight > 0, function(loc + t), 0.0) * weight
 
+    if np.exp(log_hit) == 0:
+        start = np.inf  # Every weight underflows.
     total = integrate(law, weighted, start, end)
     mass = integrate(law, lambda _, w: np.exp(w + log_hit), start, end) if conditional else 1.0
     atoms = []

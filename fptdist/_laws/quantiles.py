@@ -48,6 +48,8 @@ def _solve_side(law: Law, log_p: Floats, from_above: bool) -> Floats:
         excess = sign * np.log(depth / -log_p)
         low, high = np.where(excess < 0, t, low), np.where(excess < 0, high, t)
         step = -excess * depth / (t * np.exp(law.logpdf(t) - log_mass))
+        # So far out, the two logarithms cancel to noise; only the direction can be trusted.
+        step = np.where(log_mass < -1e13, -np.sign(excess) * np.inf, step)
         # Steps start small: some laws are extended on demand, at a cost.
         reach = min(1.5**iteration, 100.0)
         trial = t * np.exp(np.clip(step, -reach, reach))

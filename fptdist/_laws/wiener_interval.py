@@ -21,7 +21,7 @@ from scipy import special
 from .._numerics.arrays import Floats, Indices, log_complement
 from .._numerics.columns import flat_columns
 from .closed_form import ClosedFormLaw, moment_from_cumulants
-from .constant_drift import Quantity, wall_log_probabilities, wall_logs
+from .constant_drift import Quantity, wall_log_densities, wall_log_probabilities, wall_logs
 from .law import Law
 from .wiener import root_excess
 
@@ -42,6 +42,8 @@ class _Wall:
         return wall_log_probabilities(*self.parameters)
 
     def log(self, quantity: Quantity, t: Floats) -> Floats:
+        if quantity == Quantity.PDF:
+            return wall_log_densities(t, *self.parameters)
         return wall_logs(quantity, t, *self.parameters) + self.log_probability
 
     def laplace(self, s: Floats) -> Floats:
@@ -57,8 +59,8 @@ class _Wall:
         length = distance + other
         a, b, v = distance / length, other / length, np.abs(drift) * length
         # The nearest pole is at −(v² + π²)/2. This radius keeps aliasing below 2^−56, and
-        # magnifies rounding errors at most 2^8 times.
-        nodes = 4 * max(count, 7)
+        # magnifies rounding errors at most 2^7 times.
+        nodes = 4 * (count + 1)
         radius = 0.5 ** (28 / nodes) * 0.5 * (v**2 + np.pi**2)
         angles = np.pi * (np.arange(nodes) + 0.5) / nodes
         s = -radius * np.exp(1j * angles)
@@ -66,7 +68,8 @@ class _Wall:
         # The share of the nearer wall is found through that of the further, which is small.
         further = special.expm1(-2 * np.minimum(a, b) * q) / special.expm1(-2 * q)
         with np.errstate(divide="ignore"):
-            logs = np.where(a < b, special.log1p(-further * np.exp(-2 * b * q)), np.log(further))
+            nearer = special.log1p(-further * np.exp(-2 * b * q))
+        logs = np.where(a < b, nearer, np.log(further / np.abs(further[:, :1])))
         logs -= 2 * a * s / (q + v)
         orders = np.arange(1, count + 1)
         coefficients = (logs @ np.exp(-1j * np.outer(angles, orders))).real / nodes
