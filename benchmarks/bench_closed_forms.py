@@ -30,9 +30,8 @@ def bench_wiener():
 
 def bench_inversion():
     dist = fd.WienerFPT(drift=1, level=2, method="inversion")
-    peer = NumericalInversePolynomial(
-        stats.invgauss(0.5, scale=4), center=1, random_state=np.random.default_rng(0)
-    )
+    law, rng = stats.invgauss(0.5, scale=4), np.random.default_rng(0)
+    peer = NumericalInversePolynomial(law, center=1, domain=(1e-3, 1e3), random_state=rng)
     yield sampling_row("inversion", dist, "NumericalInversePolynomial", lambda: peer.rvs(SIZE))
 
 

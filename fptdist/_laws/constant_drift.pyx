@@ -46,8 +46,36 @@ cdef inline double log_complement(double log_p) noexcept nogil:
     return log(-expm1(log_p)) if log_p > LOG_HALF else log1p(-exp(log_p))
 
 
+# SciPy's erfcx can't be called from C without building against SciPy, and exp(x²)·erfc(x) is
+# slower than this: a Taylor series about the middle of each cell of width 1/16 in (−1, 8).
+cdef double[144][10] TAYLOR
+
+
+cdef void expand_erfcx() noexcept:
+    """The coefficients follow from erfcx′(x) = 2x·erfcx(x) − 2/√π."""
+    cdef int cell, n
+    cdef double x
+    for cell in range(144):
+        x = (cell + 0.5) / 16 - 1
+        TAYLOR[cell][0] = exp(x * x) * erfc(x)
+        TAYLOR[cell][1] = 2 * (x * TAYLOR[cell][0] - RECIPROCAL_ROOT_PI)
+        for n in range(2, 10):
+            TAYLOR[cell][n] = 2 * (x * TAYLOR[cell][n - 1] + TAYLOR[cell][n - 2]) / n
+
+
+expand_erfcx()
+
+
 cdef double erfcx(double x) noexcept nogil:
-    return exp(x * x) * erfc(x) if x < 8 else (RECIPROCAL_ROOT_PI - ierfcx(x)) / x
+    if x >= 8:
+        return (RECIPROCAL_ROOT_PI - ierfcx(x)) / x
+    if not x > -1:
+        return exp(x * x) * erfc(x)
+    cdef int n, cell = min(<int>(16 * x + 16), 143)
+    cdef double offset = x - ((cell + 0.5) / 16 - 1), total = TAYLOR[cell][9]
+    for n in range(8, -1, -1):
+        total = total * offset + TAYLOR[cell][n]
+    return total
 
 
 cdef double ierfcx(double x) noexcept nogil:

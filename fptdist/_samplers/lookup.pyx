@@ -1,5 +1,6 @@
 """Sampling from a table of the inverse cdf, found through a guide table (Chen and Asau, 1974)."""
 
+cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 
@@ -17,6 +18,7 @@ ctypedef struct Piece:
     double coefficients[DEGREE]
 
 
+@cython.final
 cdef class Lookup(Kernel):
     """Times from a table, whose rows are pieces; infinite, except with probability `hit`."""
 
@@ -29,7 +31,7 @@ cdef class Lookup(Kernel):
     def __init__(self, rows, double hit):
         self.rows, self.hit = rows, hit
         ends = np.append(rows[1:, 0], np.inf)
-        cells = 1 << min((8 * len(rows)).bit_length(), 22)
+        cells = 1 << min((32 * len(rows)).bit_length(), 22)
         self.guide = np.searchsorted(ends, np.arange(cells) / cells, "right").astype(np.int32)
         self.ends = ends
 
@@ -38,10 +40,12 @@ cdef class Lookup(Kernel):
         while u >= self.ends[i]:
             i += 1
         cdef const Piece* piece = <const Piece*>&self.rows[i, 0]
-        cdef double x = (u - piece.u_start) * piece.reciprocal_mass, y = 0
-        cdef int k
-        for k in range(DEGREE - 1, -1, -1):
-            y = (y + piece.coefficients[k]) * x
+        cdef double x = (u - piece.u_start) * piece.reciprocal_mass, x2 = x * x
+        cdef const double* c = piece.coefficients
+        # Estrin's scheme for degree 7: Horner's chain of operations is twice as long.
+        cdef double y = (c[0] * x + (c[1] + c[2] * x) * x2) + (
+            (c[3] + c[4] * x) + (c[5] + c[6] * x) * x2
+        ) * (x2 * x2)
         y = y if y > 0 else 0
         y = y if y < 1 else 1
         return piece.start + piece.width * y
