@@ -50,6 +50,7 @@ LAWS = {
     "bounded": FromCdf(lambda t: (t / 3) ** 0.1, t_max=3.0),
     "steep at its end": FromCdf(lambda t: np.exp(70 * (1 - 1 / t)), t_max=1.0),
     "humps": FromCdf(lambda t: exponential((t - np.sin(t)) / 300), 300.0),
+    "spikes": FromCdf(lambda t: exponential((t // 1 + special.ndtr(50 * (t % 1) - 25)) / 100), 99),
     "gap": FromCdf(lambda t: (stats.norm.cdf(t, 1, 0.01) + stats.norm.cdf(t, 900, 0.1)) / 2),
     "kinks": FromCdf(lambda t: np.interp(t, [0, 1, 2, 5, 6], [0, 0.1, 0.7, 0.7, 1])),
 }

@@ -1,6 +1,5 @@
 """The exit from an interval: its time, and the defective law of each side."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -14,14 +13,15 @@ from .._samplers.interval import inversion_with_sides, one_side
 from .._samplers.sampler import Sampler
 from .._samplers.wiener import interval_sampler
 from ..methods import Direct, Inversion, Method
-from .base import Distribution, Family
+from .base import Distribution
 from .choice import Builders
+from .direct_family import DirectFamily
 from .unit_noise import unit_distance, unit_drift
 
 __all__ = ["IntervalExit"]
 
 
-class IntervalExit(Family):
+class IntervalExit(DirectFamily):
     """The time at which ``dX = drift dt + sigma dB`` leaves the interval (`lower`, `upper`).
 
     With constant coefficients this is the drift-diffusion model of decision making, and all
@@ -100,24 +100,12 @@ class IntervalExit(Family):
     def _build_single_law(self) -> Law:
         return self._build_side_law(None)
 
-    def _build_law(self) -> Law:
-        return self._build_side_law(None)
-
     def _builders(self) -> Builders:
         return {Direct: lambda _: interval_sampler(*self._constants), Inversion: self._inversion}
 
     def _inversion(self, options: Inversion) -> Sampler:
         lower, upper = self._build_side_law("lower"), self._build_side_law("upper")
         return inversion_with_sides(lower, upper, options.u_error)
-
-    def _preferences(self) -> Sequence[Method]:
-        return (Direct(),)
-
-    def _build_sampler(self, options: Method | None) -> Sampler:
-        # These methods take all sets of parameters at once.
-        if options is None or isinstance(options, Direct | Inversion):
-            return self._build_single_sampler(options)
-        return super()._build_sampler(options)
 
     def _name_marks(self, marks: Floats) -> dict[str, Any]:
         return {"upper": marks[..., 0] == 1}

@@ -1,24 +1,21 @@
 """The first passage of Brownian motion with a constant drift."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._laws.law import Law
 from .._laws.wiener import WienerLaw
 from .._numerics import checks
-from .._samplers.sampler import Sampler
 from .._samplers.wiener import wiener_sampler
-from ..methods import Direct, Inversion, Method
-from .base import Family
+from ..methods import Direct, Method
 from .choice import Builders
+from .direct_family import DirectFamily
 from .unit_noise import unit_distance, unit_drift
 
 __all__ = ["WienerFPT"]
 
 
-class WienerFPT(Family):
+class WienerFPT(DirectFamily):
     """The first time at `level` of ``dX = drift dt + sigma dB``.
 
     This is the inverse Gaussian (Wald) law, or Lévy's if `drift` is 0. If the drift points away
@@ -72,20 +69,8 @@ class WienerFPT(Family):
     def _build_single_law(self) -> Law:
         return WienerLaw(self._distance, self._speed)
 
-    def _build_law(self) -> Law:
-        return self._build_single_law()
-
     def _builders(self) -> Builders:
         return {
             Direct: lambda _: wiener_sampler(self._distance, self._speed),
             **super()._builders(),
         }
-
-    def _preferences(self) -> Sequence[Method]:
-        return (Direct(),)
-
-    def _build_sampler(self, options: Method | None) -> Sampler:
-        # These methods take all sets of parameters at once.
-        if options is None or isinstance(options, Direct | Inversion):
-            return self._build_single_sampler(options)
-        return super()._build_sampler(options)

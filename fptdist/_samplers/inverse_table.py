@@ -113,7 +113,8 @@ class TableBuilder:
     def _refine(self, start: Floats, end: Floats) -> _Fits:
         """Split pieces until all are accurate, and return them in order."""
         kept: list[_Fits] = []
-        parent_error, count = np.full(start.shape, np.inf), len(start)
+        parent_error: Floats = np.full(len(start), np.inf)
+        count = len(start)
         while len(start):
             blocks = [slice(i, i + _PIECES_AT_ONCE) for i in range(0, len(start), _PIECES_AT_ONCE)]
             fits = _joined([self._fit(start[block], end[block]) for block in blocks])
@@ -124,7 +125,7 @@ class TableBuilder:
                 fits.error < self.ceiling
             )
             if stalled.any():
-                self._measure_noise(start[stalled], end[stalled])
+                self._measure_noise(start[stalled], end[stalled], fits.error[stalled])
             excess = fits.error / np.maximum(wanted, self.noise)
             done = (excess <= 1) | (end - start <= 8 * _EPS * end)
             kept.append(_Fits._make(column[done] for column in fits))
@@ -164,14 +165,16 @@ class TableBuilder:
         rounding[~usable & (width > 8 * _EPS * end)] = 0
         return _Fits(start, end, u[:, 0], u[:, -1], coefficients, np.maximum(error - rounding, 0))
 
-    def _measure_noise(self, start: Floats, end: Floats) -> None:
+    def _measure_noise(self, start: Floats, end: Floats, error: Floats) -> None:
         """Fourth differences over a sliver of a piece see the cdf's noise, but not its shape."""
         some = slice(None, None, 1 + len(start) // 64)
-        t = start[some, None] + (end - start)[some, None] * (0.4 + np.arange(12) / 4096)
+        t = start[some, None] + (end - start)[some, None] * (0.4 + np.arange(12) / 2**18)
         u = self._cdf(t)
         rounding = 16 * _EPS * t[:, 0] * np.ptp(u, axis=1) / np.maximum(np.ptp(t, axis=1), 1e-307)
         roughness = np.abs(np.diff(u, 4)).max(axis=1) - rounding
-        self.noise = min(max(self.noise, 0.5 * roughness.max()), 0.5 * self.ceiling)
+        # Noise that is to blame for a piece's error is at least as large in the sliver.
+        noise = 0.5 * np.max(roughness, where=roughness > error[some], initial=0.0)
+        self.noise = min(max(self.noise, noise), 0.5 * self.ceiling)
 
 
 def _split(start: Floats, end: Floats, parts: np.ndarray) -> tuple[Floats, Floats]:
