@@ -78,6 +78,8 @@ def test_moments():
     assert_allclose(dist.stats("mvsk"), peer.stats("mvsk"), rtol=1e-13)
     assert_allclose(dist.moment(20), dist.expect(lambda t: t**20), rtol=1e-9)
     assert dist.moment(200) == np.inf
+    with pytest.raises(ValueError, match="order"):
+        dist.moment(10**6)
     assert_array_equal(fd.WienerFPT(drift=[0, -1], level=1).stats(), np.inf)
 
 

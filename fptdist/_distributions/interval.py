@@ -76,6 +76,11 @@ class IntervalExit(DirectFamily):
         )
         to_lower = unit_distance(x0, lower, sigma, "lower")
         to_upper = unit_distance(x0, upper, sigma, "upper")
+        checks.require(
+            (to_lower > 1e-100 * to_upper) & (to_upper > 1e-100 * to_lower),
+            x0,
+            "x0 must be at least 1e-100 of the interval's length from each wall",
+        )
         self._constants = to_lower, to_upper, unit_drift(drift, sigma, to_lower + to_upper)
         arguments = {name: value[()] for name, value in self._parameters.items()}
         super().__init__(arguments, loc, method, shape)

@@ -11,6 +11,9 @@ from .._numerics.arrays import Floats
 from .constant_drift import Quantity
 from .law import Law
 
+# Binomial coefficients overflow soon after this.
+_HIGHEST_ORDER = 1000
+
 
 class ClosedFormLaw(Law):
     """A law that keeps its parameters in flat arrays, of length 1 if it has no shape."""
@@ -34,6 +37,8 @@ class ClosedFormLaw(Law):
         return self._log(Quantity.TAIL, np.asarray(t, dtype=np.float64))
 
     def moment(self, order: int) -> Any:
+        if order > _HIGHEST_ORDER:
+            raise ValueError(f"order must be at most {_HIGHEST_ORDER}, not {order}")
         return self._per_set(self._moment(order, central=False))
 
     def central_moment(self, order: int) -> Any:

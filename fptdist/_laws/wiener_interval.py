@@ -74,7 +74,9 @@ class _Wall:
         orders = np.arange(1, count + 1)
         coefficients = (logs @ np.exp(-1j * np.outer(angles, orders))).real / nodes
         with np.errstate(over="ignore"):
-            return list((coefficients * np.cumprod(orders * (length**2 / radius), axis=1)).T)
+            # n!/radius^n is applied in halves, as it may underflow although the cumulant doesn't.
+            half = np.cumprod(length * np.sqrt(orders / radius), axis=1)
+            return list((coefficients * half * half).T)
 
 
 class IntervalLaw(ClosedFormLaw):
