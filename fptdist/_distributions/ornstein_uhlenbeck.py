@@ -2,6 +2,7 @@
 
 from numpy.typing import ArrayLike
 
+from .._models.coefficients import Line
 from .._models.diffusion import Diffusion
 from .._numerics import checks
 from ..methods import Method
@@ -65,5 +66,5 @@ class OrnsteinUhlenbeckFPT(Homogeneous):
     def _build_model(self) -> Diffusion:
         rate, equilibrium, sigma, x0, level = map(float, self._parameters.values())
         # Measured from the level, a short way to it keeps all its digits.
-        rest = equilibrium - level
-        return Diffusion(lambda x: rate * (rest - x), sigma, x0 - level, 0.0, exact_misses=rate < 0, trusted=True)
+        drift = Line(rate * (equilibrium - level), -rate)
+        return Diffusion(drift, sigma, x0 - level, 0.0, exact_misses=rate < 0)

@@ -19,13 +19,13 @@ class FarTail:
     def __init__(self, inverter: Inverter, within_reach: float) -> None:
         self._inverter, self._end = inverter, _last_time(inverter, within_reach)
         # Only a power law can be followed this far. Its corrections are then logarithmic.
-        self._astronomical = self._end > 1e40 * within_reach and self._tail_is_heavy()
-        shares = np.geomspace(1e-16 if self._astronomical else 1 / 8, 1, 6)
+        self._astronomical = self._end > 1e60 * within_reach and self._tail_is_heavy()
+        shares = np.geomspace(1e-36, 1, 8) if self._astronomical else np.geomspace(1 / 8, 1, 6)
         logs, errors = inverter.invert(self._end * shares)
         basis, values = self._basis(shares), logs[[0, 2]].T
         decays = self._astronomical or np.abs(np.linalg.solve(basis, values)[2]).max() > 1e-3
-        terms = np.arange(6) if decays else np.array([0, 1, 3, 4, 5])
-        self._fits = np.zeros((2, 6, 2))
+        terms = np.arange(len(shares)) if decays else np.array([0, 1, 3, 4, 5])
+        self._fits = np.zeros((2, len(shares), 2))
         for fit, used in zip(self._fits, (terms, terms[:-1]), strict=True):
             fit[used] = np.linalg.solve(basis[-len(used) :, used], values[-len(used) :])
         self._error = float(errors.max())
@@ -35,7 +35,7 @@ class FarTail:
 
     def _basis(self, shares: Floats) -> Floats:
         if self._astronomical:
-            return np.vander(np.log(shares) / 100, 6, increasing=True)
+            return np.vander(np.log(shares) / 100, 8, increasing=True)
         inverse = 1 / shares
         return np.column_stack([shares**0, np.log(shares), shares, inverse, inverse**2, inverse**3])
 

@@ -4,12 +4,13 @@ This module decides where to cut the state space for a time, and how many poles 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from .._models.diffusion import Cut, Diffusion
 from .._numerics.arrays import Floats, log_complement
-from .contour import Contour, Estimate
+from .contour import integrate
 from .shooting import Shooter
 from .transform import Transform
 
@@ -18,9 +19,17 @@ _EPS = float(np.finfo(float).eps)
 _MARGIN = 28.0
 _FIRST_RARITY = 50.0
 _DEEP_RARITY = 800.0
-_BEARABLE_LOSS = 3e4
+_BEARABLE_LOSS = math.log(3e4)
 _MAX_POLES = 256
 _MAX_PIECES = 4000
+
+
+class Estimate(NamedTuple):
+    """Rows for the density, P(τ ≤ t) and P(t < τ < ∞); a column for each time."""
+
+    logs: Floats
+    # The log of the worst factor lost to cancellation at each time.
+    log_losses: Floats
 
 
 class OutOfReachError(Exception):
@@ -51,10 +60,10 @@ class Inverter:
         logs, errors = np.empty((3, len(times))), np.empty(len(times))
         end = len(times)
         while end:
-            found, losses = self._latest(times[:end])
+            found, log_losses = self._latest(times[:end])
             start = end - found.shape[1]
             logs[:, start:end] = found
-            errors[start:end] = _EPS * losses.max(axis=0) * (20 + np.abs(found[0]))
+            errors[start:end] = _EPS * np.exp(np.minimum(log_losses, 600)) * (20 + np.abs(found[0]))
             end = start
         return logs, errors
 
@@ -129,64 +138,52 @@ class Inverter:
         model, rarity = self.model, transform.cut.rarity
         if rarity < 20 and self._is_crowded(transform):
             raise OutOfReachError
-        estimate = self._leading_pole(transform, times)
-        if estimate is None:
-            estimate = _by_contours(
-                transform, times, model.log_hit + float(log_complement(-rarity))
-            )
-        logs = estimate.logs - model.log_hit
+        log_total = model.log_hit + math.log(-math.expm1(-rarity))
+        found = self._leading_pole(transform, times)
+        logs, sizes = _by_contours(transform, times, log_total) if found is None else found
+        log_losses = _log_losses(logs, sizes)
+        logs -= model.log_hit
         if lingering:
             logs[2] = np.logaddexp(logs[2], -rarity)
-        # The larger of the cdf and the tail is best had from the smaller.
-        early = np.less(*Estimate(logs, estimate.losses).log_doubts[1:])
-        better, loss = np.where(early, logs[1], logs[2]), np.where(early, *estimate.losses[1:])
+        # The cdf and the tail sum to 1, so the one with the smaller error gives the other.
+        early = sizes[1] < sizes[2]
+        better = np.where(early, logs[1], logs[2])
         other = log_complement(np.minimum(better, -(_EPS**2)))
         logs[1:] = np.where(early, (better, other), (other, better))
-        loss *= np.exp(np.maximum(better - other, 0))
-        return Estimate(logs, np.array([estimate.losses[0], loss]))
+        return Estimate(logs, log_losses)
 
-    def _leading_pole(self, transform: Transform, times: Floats) -> Estimate | None:
+    def _leading_pole(self, transform: Transform, times: Floats) -> Floats | None:
         """Far enough out one exponential is all there is, and floats can't place a contour."""
         # Unless τ tilted by exp(200τ/t) is still far below t, that time has not come.
-        if self.shooter.height(transform.cut, -200 / times[-1]) - self.model.log_hit > 100:
-            return None
+        for tilt in (8, 200):
+            if self.shooter.height(transform.cut, -tilt / times[-1]) - self.model.log_hit > tilt / 2:
+                return None
         rate, (log_first, sign) = transform.rate(0), transform.residue(0)
-        lead = np.min(
-            [
-                log_first - transform.residue(k)[0] + (transform.rate(k) - rate) * times
-                for k in (1, 2)
-            ],
-            axis=0,
-        )
-        times = times[(lead > 40) & (rate * times > 100)]
-        if sign < 0 or not times.size:
-            return None
         with np.errstate(over="ignore"):
+            leads = [log_first - transform.residue(k)[0] + (transform.rate(k) - rate) * times for k in (1, 2)]
             density = np.maximum(log_first - rate * times, -1e300)
-        ones = np.ones(times.shape)
-        logs = np.array([density, self.model.log_hit * ones, density - math.log(rate)])
-        return Estimate(logs, np.array([ones, 1e30 * ones, ones]))
+        density = density[(np.minimum(*leads) > 40) & (density < log_first - 100)]
+        if sign < 0 or not density.size:
+            return None
+        logs = np.array([density, np.full(density.shape, self.model.log_hit), density - math.log(rate)])
+        return np.array([logs, logs + np.array([[0], [100], [0]])])
 
 
-def _by_contours(transform: Transform, times: Floats, log_total: float) -> Estimate:
+def _log_losses(logs: Floats, sizes: Floats) -> Floats:
+    """What matters of the cdf and the tail is the smaller, from whichever gives it better."""
+    return np.maximum(sizes[0] - logs[0], np.minimum(*sizes[1:]) - np.minimum(*logs[1:]))
+
+
+def _by_contours(transform: Transform, times: Floats, log_total: float) -> Floats:
     """Take out more and more poles until each quantity has been had without much cancellation."""
-    contour = Contour(transform, times, 0)
-    logs, losses = contour.integrate(log_total)
-    times, known = times[-contour.count :], 1
-    while known <= _MAX_POLES:
-        # What matters of the cdf and the tail is the smaller, from whichever gives it better.
-        split_loss = Estimate(logs, losses).log_doubts[1:].min(axis=0) - logs[1:].min(axis=0)
-        good = (losses[0] < _BEARABLE_LOSS) & (split_loss < math.log(_BEARABLE_LOSS))
-        if good.all():
-            break
-        first, end = int(np.argmin(good)), len(good) - int(np.argmin(good[::-1]))
-        while end > first:
-            contour = Contour(transform, times[first:end], known)
-            part = slice(end - contour.count, end)
-            new = contour.integrate(log_total)
-            improved = new.log_doubts < Estimate(logs, losses).log_doubts[:, part]
-            logs[:, part] = np.where(improved, new.logs, logs[:, part])
-            losses[:, part] = np.where(improved, new.losses, losses[:, part])
-            end = part.start
+    best = integrate(transform, times, 0, log_total)
+    times, known = times[-best.shape[2] :], 1
+    while known <= _MAX_POLES and (poor := np.flatnonzero(_log_losses(*best) > _BEARABLE_LOSS)).size:
+        end = poor[-1] + 1
+        while end > poor[0]:
+            new = integrate(transform, times[poor[0] : end], known, log_total)
+            old = best[:, :, end - new.shape[2] : end]
+            old[...] = np.where(new[1] < old[1], new, old)
+            end -= new.shape[2]
         known = 4 * known if known < 8 else 2 * known
-    return Estimate(logs, losses)
+    return best

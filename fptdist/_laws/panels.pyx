@@ -23,7 +23,7 @@ cdef enum:
 
 cdef Py_ssize_t TABLE_TERMS = TERMS
 # Bounds on |s·clock| and on |a| within which the series is converged to rounding.
-cdef double MAX_ARGUMENT = 4, MAX_STEEPNESS = 1.25
+cdef double MAX_ARGUMENT = 4, MAX_STEEPNESS = 2
 # The least |a² + s·clock·c| at which defect correction is tried.
 cdef double MIN_STIFFNESS = 24 * 24
 

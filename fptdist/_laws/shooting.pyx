@@ -175,16 +175,6 @@ cdef class Shooter:
         self.shoot(cut, s, VALUE, &shot)
         return shot.log_transform
 
-    def log_transforms(self, cut, const double complex[::1] rates):
-        cdef Shot shot
-        cdef Py_ssize_t i
-        logs = np.empty(rates.shape[0], dtype=complex)
-        cdef double complex[::1] view = logs
-        for i in range(rates.shape[0]):
-            self.shoot(cut, rates[i], VALUE, &shot)
-            view[i] = shot.log_transform
-        return logs
-
     def height(self, cut, double s):
         """log E[exp(−sτ)] for real s: infinite at the first pole and to its left."""
         cdef Shot shot

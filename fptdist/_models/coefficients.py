@@ -28,12 +28,25 @@ class Table(NamedTuple):
         return Table(*map(Piecewise.join, other, self))
 
 
+class Line(NamedTuple):
+    """A drift that needs no approximating: intercept + slope·x."""
+
+    intercept: float
+    slope: float
+
+    def __call__(self, x: Floats) -> Floats:
+        return self.intercept + self.slope * x
+
+
 class Coefficients:
     """The drift and the noise as functions of the mirrored position, sign·x."""
 
     def __init__(self, drift: Coefficient, sigma: Coefficient, sign: float) -> None:
         self.sign = sign
         self.constant_sigma = None if callable(sigma) else positive_number(sigma, "sigma")
+        self._line = drift if isinstance(drift, Line) else None
+        if not callable(drift):
+            self._line = Line(drift, 0.0)
         self._drift = array_function(drift, "drift")
         self._sigma = array_function(sigma, "sigma")
 
@@ -67,6 +80,8 @@ class Coefficients:
 
     def tabulate(self, edges: Floats, *, probe: bool) -> Table:
         """Both functions between `edges`. With `probe`, look closely for narrow features."""
+        if self._line is not None and self.constant_sigma is not None:
+            return self._tabulate_line(edges, self._line.slope, self.constant_sigma)
         length = edges[-1] - edges[0]
         probes = edges[0] + length * (np.arange(_PROBES) + 0.5) / _PROBES if probe else None
         if self.constant_sigma is None:
@@ -77,9 +92,12 @@ class Coefficients:
         self._refuse_poles(pull, edges, "drift must be bounded on the way, but it diverges")
         if self.constant_sigma is None:
             return Table(pull, Piecewise.from_values(pull.edges, slowness(pull.nodes())))
-        constant = np.zeros((len(pull.coefficients), TERMS))
-        constant[:, 0] = 1 / self.constant_sigma
-        return Table(pull, Piecewise(pull.edges, constant))
+        return Table(pull, _low_terms(pull.edges, 1 / self.constant_sigma))
+
+    def _tabulate_line(self, edges: Floats, slope: float, sigma: float) -> Table:
+        half_widths = 0.5 * (edges[1:] - edges[:-1])
+        middles = self.pull(edges[:-1] + half_widths)
+        return Table(_low_terms(edges, middles, half_widths * (slope / sigma / sigma)), _low_terms(edges, 1 / sigma))
 
     def _refuse_poles(self, function: Piecewise, edges: Floats, complaint: str) -> None:
         """A pole shows as slivers on which the function dwarfs its size on the wide pieces."""
@@ -95,3 +113,9 @@ class Coefficients:
                     f"{complaint} near x = {self.sign * function.edges[np.argmax(slivers)]:.6g}; "
                     "if the state space ends there, say so with domain"
                 )
+
+
+def _low_terms(edges: Floats, constant: Floats | float, linear: Floats | float = 0.0) -> Piecewise:
+    coefficients = np.zeros((len(edges) - 1, TERMS))
+    coefficients[:, 0], coefficients[:, 1] = constant, linear
+    return Piecewise(edges, coefficients)

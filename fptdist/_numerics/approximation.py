@@ -6,7 +6,6 @@ and their derivatives can be trusted.
 """
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from .arrays import ArrayFunction, Floats, Indices
 from .chebyshev import TERMS, Piecewise, coefficients_of, nodes_between
@@ -143,7 +142,10 @@ class _Refinement:
         points, values = self.probes
         piece = np.searchsorted(left, points) - 1
         inside = (piece >= 0) & (points < right[piece])
-        piece, points = piece[inside], points[inside]
-        z = (2 * points - left[piece] - right[piece]) / (right[piece] - left[piece])
-        fitted = chebyshev.chebval(z, series[piece].T, tensor=False)
-        np.maximum.at(error, piece, np.abs(fitted - values[inside]) / 8)
+        # The pieces need not touch, so each is followed by a filler.
+        apart = Piecewise(np.column_stack([left, right]).ravel(), np.repeat(series, 2, axis=0)[:-1])
+        misses = np.zeros(len(points) + 1)
+        misses[:-1][inside] = np.abs(apart(points[inside]) - values[inside]) / 8
+        firsts = np.searchsorted(points, left, side="right")
+        probed = firsts < np.searchsorted(points, right)
+        np.maximum(error, np.maximum.reduceat(misses, firsts) * probed, out=error)

@@ -1,0 +1,4 @@
+from .._numerics.arrays import Floats
+from .transform import Transform
+
+def integrate(transform: Transform, times: Floats, known: int, log_total: float) -> Floats: ...
