@@ -42,7 +42,7 @@ class _Rejection(Method):
         if self.splits != "auto":
             checks.integer(self.splits, 'splits, unless "auto",', least=1)
         if self.rho is not None:
-            checks.finite_number(self.rho, "rho")
+            checks.positive_number(self.rho, "rho")
         if self.gamma_bounds is not None:
             bounds = checks.finite_array(self.gamma_bounds, "gamma_bounds")
             if bounds.shape != (2,) or not 0 <= bounds[0] <= bounds[1]:

@@ -1,6 +1,7 @@
 """A passage time, given that it comes by a deadline."""
 
 import math
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -68,7 +69,8 @@ class ConditionedFPT(Distribution):
         shape = np.broadcast_shapes(limits.shape, dist._law_shape)
         sets = np.arange(math.prod(dist._law_shape)).reshape(dist._law_shape)
         self._dist = dist
-        self._limits, self._sets = (np.broadcast_to(a, shape).flatten() for a in (limits, sets))
+        self._limits: Floats = np.broadcast_to(limits, shape).flatten()
+        self._sets = np.broadcast_to(sets, shape).flatten()
         super().__init__({"dist": dist, "t_max": deadline[()]}, loc, method, shape)
         self._loc = self._loc + dist._loc
 
@@ -113,10 +115,8 @@ class ConditionedFPT(Distribution):
         if options is not None:
             return requested_sampler(options, self._builders(), type(self).__name__)
         candidates = []
-        try:
+        with suppress(MethodError):
             candidates.append(self._before_horizon(A3()))
-        except MethodError:
-            pass
         if not (candidates and candidates[0].cost < 2000) and (self._log_probability or 0) > -12:
             candidates.append(self._by_waiting(self._dist._options))
         if self._log_probability is None:

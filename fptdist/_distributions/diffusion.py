@@ -1,15 +1,24 @@
 """The first-passage time of any time-homogeneous diffusion."""
 
 import math
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._laws.law import Law
+from .._laws.wiener import WienerLaw
 from .._models.diffusion import Diffusion
+from .._models.unit_noise import constant_drift
 from .._numerics import checks
 from .._numerics.arrays import Coefficient
-from ..methods import Method
+from .._numerics.errors import MethodError
+from .._samplers.sampler import Sampler
+from .._samplers.wiener import wiener_sampler
+from ..methods import Direct, Method
+from .choice import Builders
 from .homogeneous import Homogeneous
 
 __all__ = ["DiffusionFPT"]
@@ -82,6 +91,27 @@ class DiffusionFPT(Homogeneous):
     def _build_model(self) -> Diffusion:
         return Diffusion(**self._equation)
 
+    @cached_property
+    def _wiener(self) -> tuple[float, float] | None:
+        """The distance and the drift at unit noise, if that drift is constant."""
+        if self._model is None or (speed := constant_drift(self._model)) is None:
+            return None
+        return self._model.length, speed
+
+    def _build_single_law(self) -> Law:
+        return super()._build_single_law() if self._wiener is None else WienerLaw(*self._wiener)
+
+    def _builders(self) -> Builders:
+        return {Direct: self._direct_sampler, **super()._builders()}
+
+    def _direct_sampler(self, options: Direct) -> Sampler:
+        if self._wiener is None:
+            raise MethodError('it needs a constant drift at unit noise, and no wall; use "auto"')
+        return wiener_sampler(*self._wiener)
+
+    def _preferences(self) -> Sequence[Method]:
+        return super()._preferences() if self._wiener is None else (Direct(),)
+
 
 def _checked_domain(
     domain: Any, x0: float, level: float, barrier: float | None
@@ -95,7 +125,7 @@ def _checked_domain(
             raise ValueError(f"barrier must be within domain {lower, upper}, not {barrier}")
         if x0 != level and (barrier > x0 if level > x0 else barrier < x0):
             raise ValueError(
-                f"barrier ({barrier}) must be at x0 ({x0}), or beyond it as seen from level ({level})"
+                f"barrier ({barrier}) must be at x0 ({x0}) or on its far side from level ({level})"
             )
     for name, x in (("x0", x0), ("level", level)):
         if not (lower < x < upper or x == x0 == barrier):

@@ -53,7 +53,7 @@ class Homogeneous(Family):
 
     def _builders(self) -> Builders:
         exact = dict.fromkeys((A1, A2, BoxWalk), self._exact_sampler)
-        return {**exact, **super()._builders()}  # type: ignore[dict-item]
+        return {**exact, **super()._builders()}
 
     def _exact_sampler(self, options: A1 | A2 | BoxWalk) -> Sampler:
         if self._model is None:

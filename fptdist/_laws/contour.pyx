@@ -144,17 +144,18 @@ cdef Py_ssize_t first_served(const double[:, ::1] points, const double[::1] time
     return first
 
 
-def integrate(transform, const double[::1] times, Py_ssize_t known, double log_total):
+def integrate(transform, const double[::1] times, Py_ssize_t known):
     """Invert at the last of the increasing times, and at as many before it as one contour serves.
 
-    The first `known` poles are taken by their residues, and `log_total` is log F(0). Returned are
-    the logs of the values, then of the sums of their terms' sizes, each with rows for the
-    density, P(τ ≤ t) and P(t < τ < ∞), and a column for each time served.
+    The first `known` poles are taken by their residues. Returned are the logs of the values,
+    then of the sums of their terms' sizes, each with rows for the density, P(τ ≤ t) and
+    P(t < τ < ∞), and a column for each time served.
     """
     cdef Parabola path
     cdef Total totals[3]
     cdef const double[:, ::1] points
     cdef double t, rate, sign, term, latest = times[times.shape[0] - 1]
+    cdef double log_total = transform.cut.log_total
     cdef Py_ssize_t i, k, row
     height = partial(transform.shooter.height, transform.cut)
     if known:

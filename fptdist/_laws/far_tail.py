@@ -42,7 +42,9 @@ class FarTail:
     def __call__(self, times: Floats) -> tuple[Floats, Floats]:
         """The same as `Inverter.invert`."""
         with np.errstate(over="ignore", invalid="ignore"):
-            best, other = self._basis(np.minimum(times, 1e308 * min(self._end, 1)) / self._end) @ self._fits
+            best, other = (
+                self._basis(np.minimum(times, 1e308 * min(self._end, 1)) / self._end) @ self._fits
+            )
             errors = np.nan_to_num(np.abs(best - other).max(axis=1)) + self._error
         density, tail = best.T
         logs = np.array([density, log_complement(np.minimum(tail, -1e-300)), tail])

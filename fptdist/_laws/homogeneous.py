@@ -132,13 +132,16 @@ class DiffusionLaw(Law):
 
     def _cumulants(self, order: int) -> tuple[Floats, float]:
         """The cumulants over their factorials, up to `order`, of τ/unit; and that unit."""
+        # What lies beyond a cut of rarity r makes up about exp(−r·share) of the moment.
+        share = 1 - order / self.tail_index
+        rarity = 750.0 if share == 1 else min(max(200, 40 / share), 650)
         with self._lock:
-            cut, shooter = self._inverter.transform(750.0).cut, self._inverter.shooter
+            cut, shooter = self._inverter.transform(rarity).cut, self._inverter.shooter
             unit = -self._unit * float(shooter.log_series(cut, 1, self._unit)[0])
             if not math.isfinite(unit):
                 return np.full(order, np.inf), 1.0
             series = shooter.log_series(cut, order, unit)
-        if cut.rarity * (1 - order / self.tail_index) < 20:
+        if cut.rarity * share < 20:
             message = f"the moment of order {order} converges too slowly to be accurate"
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         return np.nan_to_num(
@@ -159,7 +162,7 @@ class DiffusionLaw(Law):
         weighted, moments = cumulants * np.arange(1, order + 1), [1.0]
         with np.errstate(over="ignore", divide="ignore"):
             for n in range(1, order + 1):
-                moments.append(weighted[:n] @ moments[::-1] / n)
+                moments.append(float(np.dot(weighted[:n], moments[::-1])) / n)
             log_size = np.log(abs(moments[-1])) + math.lgamma(order + 1) + order * math.log(unit)
             return math.copysign(np.exp(log_size), moments[-1])
 

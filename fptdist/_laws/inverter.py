@@ -138,9 +138,8 @@ class Inverter:
         model, rarity = self.model, transform.cut.rarity
         if rarity < 20 and self._is_crowded(transform):
             raise OutOfReachError
-        log_total = model.log_hit + math.log(-math.expm1(-rarity))
         found = self._leading_pole(transform, times)
-        logs, sizes = _by_contours(transform, times, log_total) if found is None else found
+        logs, sizes = _by_contours(transform, times) if found is None else found
         log_losses = _log_losses(logs, sizes)
         logs -= model.log_hit
         if lingering:
@@ -156,16 +155,24 @@ class Inverter:
         """Far enough out one exponential is all there is, and floats can't place a contour."""
         # Unless τ tilted by exp(200τ/t) is still far below t, that time has not come.
         for tilt in (8, 200):
-            if self.shooter.height(transform.cut, -tilt / times[-1]) - self.model.log_hit > tilt / 2:
+            if (
+                self.shooter.height(transform.cut, -tilt / times[-1]) - self.model.log_hit
+                > tilt / 2
+            ):
                 return None
         rate, (log_first, sign) = transform.rate(0), transform.residue(0)
         with np.errstate(over="ignore"):
-            leads = [log_first - transform.residue(k)[0] + (transform.rate(k) - rate) * times for k in (1, 2)]
+            leads = [
+                log_first - transform.residue(k)[0] + (transform.rate(k) - rate) * times
+                for k in (1, 2)
+            ]
             density = np.maximum(log_first - rate * times, -1e300)
         density = density[(np.minimum(*leads) > 40) & (density < log_first - 100)]
         if sign < 0 or not density.size:
             return None
-        logs = np.array([density, np.full(density.shape, self.model.log_hit), density - math.log(rate)])
+        logs = np.array(
+            [density, np.full(density.shape, self.model.log_hit), density - math.log(rate)]
+        )
         return np.array([logs, logs + np.array([[0], [100], [0]])])
 
 
@@ -174,14 +181,16 @@ def _log_losses(logs: Floats, sizes: Floats) -> Floats:
     return np.maximum(sizes[0] - logs[0], np.minimum(*sizes[1:]) - np.minimum(*logs[1:]))
 
 
-def _by_contours(transform: Transform, times: Floats, log_total: float) -> Floats:
+def _by_contours(transform: Transform, times: Floats) -> Floats:
     """Take out more and more poles until each quantity has been had without much cancellation."""
-    best = integrate(transform, times, 0, log_total)
+    best = integrate(transform, times, 0)
     times, known = times[-best.shape[2] :], 1
-    while known <= _MAX_POLES and (poor := np.flatnonzero(_log_losses(*best) > _BEARABLE_LOSS)).size:
+    while (
+        known <= _MAX_POLES and (poor := np.flatnonzero(_log_losses(*best) > _BEARABLE_LOSS)).size
+    ):
         end = poor[-1] + 1
         while end > poor[0]:
-            new = integrate(transform, times[poor[0] : end], known, log_total)
+            new = integrate(transform, times[poor[0] : end], known)
             old = best[:, :, end - new.shape[2] : end]
             old[...] = np.where(new[1] < old[1], new, old)
             end -= new.shape[2]

@@ -41,7 +41,7 @@ cdef inline double complex log_of(double complex z, double log_size) noexcept no
 cdef inline Py_ssize_t zeros_crossed(
     const Step* step, double value, double slope, bint flipped
 ) noexcept nogil:
-    """How often a real ψ vanished on a panel: by its phase, to the nearest count of right parity."""
+    """How often a real ψ vanished on a panel: the count of right parity nearest its phase."""
     cdef double angle, turns
     if step.phase < 1:
         return flipped
@@ -150,7 +150,8 @@ cdef class Shooter:
             half_width = step.panel.half_width
             size = size_of(value) + size_of(slope)
             if not 1e-6 < size < 1e6:
-                value, slope, log_size = value * (1 / size), slope * (1 / size), log_size + log(size)
+                value, slope = value * (1 / size), slope * (1 / size)
+                log_size += log(size)
             if trail:
                 trail[3 * i], trail[3 * i + 1] = value.real, slope.real
                 trail[3 * i + 2] = log_size + log_size_at_start
@@ -220,7 +221,8 @@ cdef class Shooter:
                 step.matrix[0].real * slope - step.matrix[2].real * value,
             )
             size = hypot(value, slope)
-            value, slope, log_size = value / size, slope / size, log_size + step.log_size + log(size)
+            value, slope = value / size, slope / size
+            log_size += step.log_size + log(size)
             weight = log_size + trail[i, 2] + log(hypot(trail[i, 0], trail[i, 1]) / half_width)
             if i > self.steps_behind:
                 best = max(best, weight - 7)

@@ -97,7 +97,10 @@ class Coefficients:
     def _tabulate_line(self, edges: Floats, slope: float, sigma: float) -> Table:
         half_widths = 0.5 * (edges[1:] - edges[:-1])
         middles = self.pull(edges[:-1] + half_widths)
-        return Table(_low_terms(edges, middles, half_widths * (slope / sigma / sigma)), _low_terms(edges, 1 / sigma))
+        return Table(
+            _low_terms(edges, middles, half_widths * (slope / sigma / sigma)),
+            _low_terms(edges, 1 / sigma),
+        )
 
     def _refuse_poles(self, function: Piecewise, edges: Floats, complaint: str) -> None:
         """A pole shows as slivers on which the function dwarfs its size on the wide pieces."""

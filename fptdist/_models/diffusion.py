@@ -35,6 +35,7 @@ class Cut(NamedTuple):
     # The rarity of a visit to it among paths that reach the level; inf at a true end.
     rarity: float
     distance: float  # from the start, at unit noise
+    log_total: float  # of the probability of reaching the level on the cut state space
 
 
 class Diffusion:
@@ -213,9 +214,13 @@ class Diffusion:
 
     def _cut_at(self, edge: int) -> Cut:
         pieces, distance = len(self._cells) - edge, float(self.depths[edge]) - self.length
-        if edge > 0 or not self._shells.at_wall:
-            return Cut(pieces, 0.0, 1.0, 0.0, float(self.rarities[edge]), distance)
-        return Cut(pieces, float(self.reflects), float(not self.reflects), 0.0, math.inf, distance)
+        if edge == 0 and self._shells.at_wall:
+            value, slope = (1.0, 0.0) if self.reflects else (0.0, 1.0)
+            return Cut(pieces, value, slope, 0.0, math.inf, distance, self.log_hit)
+        log_total = (
+            np.logaddexp.reduce(self._cells[edge : self._start_edge]) - self.scale.above[edge]
+        )
+        return Cut(pieces, 0.0, 1.0, 0.0, float(self.rarities[edge]), distance, float(log_total))
 
     def _at_singular_end(self, sliver: float, last: bool) -> Cut | None:
         """A cut that stands for the sliver beside a singular end by its power laws."""
@@ -233,12 +238,12 @@ class Diffusion:
             return None
         shell = 2 + int(len(near) - 1 if last else np.argmax(near))
         edge = int(bounds[shell])
-        place = len(self._cells) - edge, math.inf, float(self.depths[edge]) - self.length
+        end = self._cut_at(edge)._replace(rarity=math.inf, log_total=self.log_hit)
         if self.scale.certain:
             mass = self._mass_beyond(shell)
-            return Cut(place[0], 1.0, 0.0, mass, *place[1:]) if mass < math.inf else None
+            return end._replace(value=1.0, slope=0.0, mass=mass) if mass < math.inf else None
         rest = self._log_scale_beyond(shell) - float(self.log_scale_density(x[shell]))
-        return Cut(place[0], math.exp(min(rest, 700)), 1.0, 0.0, *place[1:])
+        return end._replace(value=math.exp(min(rest, 700)))
 
     def table_to(self, cut: Cut) -> Table:
         """The table between a cut and the level."""

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
 
 from .._numerics.approximation import TooRoughError, approximate
 from .._numerics.arrays import Floats
@@ -88,12 +89,17 @@ class UnitNoise:
         return drift
 
     def _refuse_jumps(self, function: Piecewise, places: Floats, floor: float, what: str) -> None:
-        left, right = function.end_values()
-        sizes = np.abs(function.coefficients).sum(axis=1)
-        jumps = np.abs(left[1:] - right[:-1]) > 1e-8 * (sizes[1:] + sizes[:-1] + floor)
+        jumps = _jumps(function, floor)
         if jumps.any():
             place = self._sign * places[1:-1][jumps][-1] + 0.0
             raise MethodError(f"{what} at x = {place:.6g}, which puts a delta in γ{_USE_INVERSION}")
+
+
+def _jumps(function: Piecewise, floor: float) -> NDArray[np.bool_]:
+    """Whether the function jumps at each inner edge."""
+    left, right = function.end_values()
+    sizes = np.abs(function.coefficients).sum(axis=1)
+    return np.abs(left[1:] - right[:-1]) > 1e-8 * (sizes[1:] + sizes[:-1] + floor)
 
 
 def _unit_drift(pull: Floats, slowness: Floats, slope: Floats) -> Floats:
@@ -113,7 +119,7 @@ def _gamma(drift: Piecewise) -> Piecewise:
 
 
 def constant_drift(model: Diffusion) -> float | None:
-    """b, if the model is Brownian motion with drift in disguise, as geometric Brownian motion is."""
+    """b, if it is constant on a half-line, as for geometric Brownian motion."""
     if model.wall is not None:
         return None
     for rarity in (0.0, 750.0):
@@ -123,7 +129,11 @@ def constant_drift(model: Diffusion) -> float | None:
         values = pull(x), slowness(x), slowness.derivative()(x)
         drifts = _unit_drift(*values)
         size = np.abs(values[0] / values[1]).max() + np.abs(drifts).max()
-        if np.ptp(drifts) > _SLOPE_NOISE * size or cut.rarity == math.inf:
+        if (
+            np.ptp(drifts) > _SLOPE_NOISE * size
+            or cut.rarity == math.inf
+            or _jumps(slowness, 0.0).any()
+        ):
             return None
     drift = float(np.median(drifts))
     return drift if abs(drift) > 1e-13 * size else 0.0

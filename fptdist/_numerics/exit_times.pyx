@@ -12,7 +12,7 @@ cdef int TAIL  # the strip that stands for the rest of the line; the spare ones 
 
 
 cdef double density(double t) noexcept nogil:
-    """By images before t = 0.64 and by eigenfunctions after: four terms of either reach rounding."""
+    """By images before t = 0.64, by eigenfunctions after: five terms reach rounding."""
     cdef double total = 0, odd
     cdef int n
     if t <= 0:

@@ -68,7 +68,8 @@ def ranges(piecewise, const double[::1] edges, double looseness=0):
             piece = find_cell(pieces.edges, pieces.count, edges[i])
             while piece < pieces.count and pieces.edges[piece] < edges[i + 1]:
                 enter_piece(&search, piece)
-                a, b = max(edges[i], pieces.edges[piece]), min(edges[i + 1], pieces.edges[piece + 1])
+                a = max(edges[i], pieces.edges[piece])
+                b = min(edges[i + 1], pieces.edges[piece + 1])
                 at_a, at_b = piece_value(&pieces, piece, a), piece_value(&pieces, piece, b)
                 size = fabs(pieces.coefficients[piece * pieces.terms]) + search.bend
                 search.slack = 1e-14 * size + looseness * fabs(at_b - at_a)
@@ -123,7 +124,8 @@ def log_integrals(exponent, const double[::1] edges):
             piece = find_cell(pieces.edges, pieces.count, edges[i])
             while piece < pieces.count and pieces.edges[piece] < edges[i + 1]:
                 enter_piece(&search, piece)
-                a, b = max(edges[i], pieces.edges[piece]), min(edges[i + 1], pieces.edges[piece + 1])
+                a = max(edges[i], pieces.edges[piece])
+                b = min(edges[i + 1], pieces.edges[piece + 1])
                 at_a, at_b = piece_value(&pieces, piece, a), piece_value(&pieces, piece, b)
                 search.high = -INFINITY
                 view[i] = log_sum(view[i], log_area(&search, a, b, at_a, at_b, 0))

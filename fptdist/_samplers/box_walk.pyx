@@ -116,7 +116,7 @@ cdef class Walk(Kernel):
     cdef int stop_inside(
         self, Stream* stream, const Box* box, double place, Walker* walker, Draw* out
     ) except -1 nogil:
-        cdef double z, y, beta, height, room, a, b, t
+        cdef double z, y, beta, height, room, a, b, w, t
         while True:
             poll(stream)
             out.points += 1
@@ -132,8 +132,8 @@ cdef class Walk(Kernel):
             if height > room * exp(beta - box.beta_most):
                 continue
             a, b = min(place, z), 1 - max(place, z)
-            t = sqrt((a - b) * (a - b) + 4 * a * b * uniform(stream))
-            t = box.width * box.width * exit_time_at_one(stream, self.strips, min(max(t, 1e-300), 1))
+            w = min(max(sqrt((a - b) * (a - b) + 4 * a * b * uniform(stream)), 1e-300), 1)
+            t = box.width * box.width * exit_time_at_one(stream, self.strips, w)
             if exponential(stream) > box.ceiling * t:
                 walker.time += t
                 self.settle(walker, y, beta)
@@ -157,18 +157,20 @@ cdef class Walk(Kernel):
         """
         cdef const Reflection* step = &self.reflection
         cdef double rate = step.ceiling - step.floor, barrier = self.grid[0]
-        cdef double left = step.duration, height = 0, wait, free, beta, tilt
+        cdef double left = step.duration, height = 0, wait, free, rebound, beta, tilt, gamma
         cdef bint rejected
         while True:
             poll(stream)
             wait = min(exponential(stream) / rate, left)
             # Skorokhod's formula, with the exact minimum of the free path.
             free = step.drift * wait + sqrt(wait) * normal(stream)
-            height = max(height + free, 0.5 * (free + sqrt(free * free + 2 * wait * exponential(stream))))
+            rebound = 0.5 * (free + sqrt(free * free + 2 * wait * exponential(stream)))
+            height = max(height + free, rebound)
             if wait < left:
                 out.points += 1
                 left -= wait
-                rejected = step.floor + rate * uniform(stream) < value_at(&self.gamma, barrier + height)
+                gamma = value_at(&self.gamma, barrier + height)
+                rejected = step.floor + rate * uniform(stream) < gamma
             else:
                 beta = value_at(&self.beta, barrier + height)
                 tilt = beta - self.cells[0].beta_left - step.drift * height

@@ -37,7 +37,7 @@ class Reflection(NamedTuple):
 
 
 class Layout:
-    """A grid from the cut to the level; the columns of `cells` and `nodes` are box_walk's structs."""
+    """A grid from the cut to the level. Rows of `cells` and `nodes` are box_walk's structs."""
 
     def __init__(self, model: UnitNoise) -> None:
         self.grid = grid = _refined_grid(model)
@@ -87,7 +87,7 @@ def _refined_grid(model: UnitNoise) -> Floats:
     """Halve cells until they are cheap, and no more than twice as wide as a neighbour."""
     # Without a wall, the start is a node; with one, both ends are.
     width = -model.bottom if model.at_wall else -model.start
-    doublings = np.arange(math.ceil(math.log2(-model.bottom / width)))
+    doublings = np.arange(math.ceil(math.log2(-model.bottom / width / 1.3)))
     grid = np.unique([model.bottom, *-width * 2.0**doublings, 0.0])
     while True:
         floor, ceiling = ranges(model.gamma, grid, _LOOSENESS)

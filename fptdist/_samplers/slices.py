@@ -1,4 +1,4 @@
-"""Space splitting: the passage as a sum of passages across slices, each with its own bounds on γ."""
+"""Space splitting: a passage is a sum of passages across slices, each with its bounds on γ."""
 
 import math
 from typing import NamedTuple

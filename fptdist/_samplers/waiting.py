@@ -56,7 +56,7 @@ class _ArrayUntil(ArrayKernel):
             times[winners] = tried.times[arrived[firsts]]
             if self.mark_count and tried.marks is not None:
                 marks[winners] = tried.marks[arrived[firsts]]
-            np.add.at(counts, (slice(None), owners), np.array([tried.iterations, tried.points]))
+            np.add.at(counts.T, owners, np.transpose([tried.iterations, tried.points]))
             waiting = np.setdiff1d(waiting, winners)
             failures = len(owners) + (0 if winners.size else failures)
             if waiting.size and failures > max(self._patience, _BLIND_PATIENCE):
