@@ -198,7 +198,21 @@ class Distribution(Statistics, StoredByArguments):
             times += self._loc
         return draws, shape
 
-    # The two methods below are shorthands for the layer above, which they import when called.
+    # The methods below are shorthands for the layer above, which they import when called.
+
+    @classmethod
+    def fit(cls, times: Any, **options: Any) -> Any:
+        """Fit this class to data: the same as ``fptdist.fit(cls, times, **options)``."""
+        from .._fitting import fit
+
+        return fit(cls, times, **options)
+
+    @classmethod
+    def scipy_family(cls) -> Any:
+        """A named family as an unfrozen ``rv_continuous``, for ``stats.fit`` and its kin."""
+        from .._scipy_adapters import unfrozen
+
+        return unfrozen(cls)
 
     def plot(self, kind: str = "pdf", data: ArrayLike | None = None, **options: Any) -> Any:
         """Plot "pdf", "cdf", "sf" or "hazard", over `data` if given, and return the axes.

@@ -1,18 +1,26 @@
 """The exit from an interval: its time, and the defective law of each side."""
 
+import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._laws.homogeneous import DiffusionLaw
 from .._laws.law import Law
+from .._laws.mixture import Either
 from .._laws.wiener_interval import IntervalLaw, Side
+from .._models.diffusion import Diffusion
+from .._models.unit_noise import UnitNoise
 from .._numerics import checks
-from .._numerics.arrays import Floats
+from .._numerics.arrays import Coefficient, Floats
+from .._numerics.errors import MethodError
+from .._samplers.boxes import box_sampler
 from .._samplers.interval import inversion_with_sides, one_side
 from .._samplers.sampler import Sampler
 from .._samplers.wiener import interval_sampler
-from ..methods import Direct, Inversion, Method
+from ..methods import BoxWalk, Direct, Inversion, Method
 from .base import Distribution
 from .choice import Builders
 from .direct_family import DirectFamily
@@ -29,18 +37,18 @@ class IntervalExit(DirectFamily):
 
     Parameters
     ----------
-    drift : array_like
-        The drift, positive towards `upper`.
+    drift : array_like or callable
+        The drift, positive towards `upper`; it may be any function of x.
     x0 : array_like
         The start, strictly between the walls.
     lower, upper : array_like
         The walls.
-    sigma : array_like
-        The noise, as a standard deviation.
+    sigma : array_like or callable
+        The noise, as a standard deviation; positive up to and at the walls.
     loc : array_like
         A delay added to the time, such as a non-decision time.
     method : str or fptdist.methods.Method
-        The sampler; "auto" is "direct", which is exact.
+        "auto", "boxes" or "inversion"; or "direct", for constant coefficients.
 
     Examples
     --------
@@ -56,34 +64,55 @@ class IntervalExit(DirectFamily):
 
     def __init__(
         self,
-        drift: ArrayLike,
+        drift: ArrayLike | Coefficient,
         x0: ArrayLike,
         lower: ArrayLike,
         upper: ArrayLike,
         *,
-        sigma: ArrayLike = 1,
+        sigma: ArrayLike | Coefficient = 1,
         loc: ArrayLike = 0,
         method: Method | str = "auto",
     ) -> None:
-        drift, sigma = checks.finite_array(drift, "drift"), checks.positive_array(sigma, "sigma")
-        x0 = checks.finite_array(x0, "x0")
-        lower, upper = checks.finite_array(lower, "lower"), checks.finite_array(upper, "upper")
-        self._parameters = dict(drift=drift, x0=x0, lower=lower, upper=upper, sigma=sigma)
+        given = {"drift": drift, "x0": x0, "lower": lower, "upper": upper, "sigma": sigma}
+        functions = {name: given[name] for name in ("drift", "sigma") if callable(given[name])}
+        self._parameters = {
+            name: (checks.positive_array if name == "sigma" else checks.finite_array)(
+                checks.real_number(value, name) if functions else value, name
+            )
+            for name, value in given.items()
+            if name not in functions
+        }
         shape = checks.common_shape(**self._parameters)
+        x0, lower, upper = (self._parameters[name] for name in ("x0", "lower", "upper"))
         checks.require(lower < upper, lower, "lower must be less than upper")
         checks.require(
             (lower < x0) & (x0 < upper), x0, "x0 must be strictly between lower and upper"
         )
-        to_lower = unit_distance(x0, lower, sigma, "lower")
-        to_upper = unit_distance(x0, upper, sigma, "upper")
-        checks.require(
-            (to_lower > 1e-100 * to_upper) & (to_upper > 1e-100 * to_lower),
-            x0,
-            "x0 must be at least 1e-100 of the interval's length from each wall",
-        )
-        self._constants = to_lower, to_upper, unit_drift(drift, sigma, to_lower + to_upper)
-        arguments = {name: value[()] for name, value in self._parameters.items()}
-        super().__init__(arguments, loc, method, shape)
+        self._equation: dict[str, Any] = {
+            **given,
+            **{name: v[()] for name, v in self._parameters.items()},
+        }
+        self._constants = None if functions else _at_unit_noise(**self._parameters)
+        if functions:
+            _ = self._models  # A fault in the user's functions shows now.
+        super().__init__(self._equation, loc, method, shape)
+
+    @cached_property
+    def _models(self) -> dict[Side, Diffusion]:
+        """For each wall, the passage to it by paths that are lost at the other."""
+        drift, x0, lower, upper, sigma = self._equation.values()
+        return {
+            "lower": Diffusion(
+                drift, sigma, x0, lower, domain=(-math.inf, upper), exact_misses=True
+            ),
+            "upper": Diffusion(
+                drift, sigma, x0, upper, domain=(lower, math.inf), exact_misses=True
+            ),
+        }
+
+    @cached_property
+    def _side_laws(self) -> dict[Side, Law]:
+        return {side: DiffusionLaw(model) for side, model in self._models.items()}
 
     @cached_property
     def at_upper(self) -> Distribution:
@@ -100,13 +129,27 @@ class IntervalExit(DirectFamily):
 
     def _build_side_law(self, side: Side | None) -> Law:
         """The defective law of one side, or with None that of the exit at either."""
-        return IntervalLaw(*self._constants, side)
+        if self._constants is not None:
+            return IntervalLaw(*self._constants, side)
+        return Either(list(self._side_laws.values())) if side is None else self._side_laws[side]
 
     def _build_single_law(self) -> Law:
         return self._build_side_law(None)
 
     def _builders(self) -> Builders:
-        return {Direct: lambda _: interval_sampler(*self._constants), Inversion: self._inversion}
+        return {Direct: self._direct, BoxWalk: self._boxes, Inversion: self._inversion}
+
+    def _preferences(self) -> Sequence[Method]:
+        return (BoxWalk(), Inversion()) if self._constants is None else (Direct(),)
+
+    def _direct(self, options: Direct) -> Sampler:
+        if self._constants is None:
+            raise MethodError('it needs drift and sigma to be numbers; use method="boxes"')
+        return interval_sampler(*self._constants)
+
+    def _boxes(self, options: BoxWalk) -> Sampler:
+        model = self._models["upper"]
+        return box_sampler(UnitNoise(model, model.whole()), two_sided=True)
 
     def _inversion(self, options: Inversion) -> Sampler:
         lower, upper = self._build_side_law("lower"), self._build_side_law("upper")
@@ -114,6 +157,20 @@ class IntervalExit(DirectFamily):
 
     def _name_marks(self, marks: Floats) -> dict[str, Any]:
         return {"upper": marks[..., 0] == 1}
+
+
+def _at_unit_noise(
+    drift: Floats, x0: Floats, lower: Floats, upper: Floats, sigma: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The distances to the two walls, and the drift."""
+    to_lower = unit_distance(x0, lower, sigma, "lower")
+    to_upper = unit_distance(x0, upper, sigma, "upper")
+    checks.require(
+        (to_lower > 1e-100 * to_upper) & (to_upper > 1e-100 * to_lower),
+        x0,
+        "x0 must be at least 1e-100 of the interval's length from each wall",
+    )
+    return to_lower, to_upper, unit_drift(drift, sigma, to_lower + to_upper)
 
 
 class ExitSide(Distribution):

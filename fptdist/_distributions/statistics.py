@@ -207,8 +207,8 @@ class Statistics(ABC):
         formulas = {
             "m": self.mean,
             "v": self.var,
-            "s": lambda: self._central_moment(3) / self.var() ** 1.5,
-            "k": lambda: self._central_moment(4) / self.var() ** 2 - 3,
+            "s": lambda: self._central_moment(3) / self.var() / self.std(),
+            "k": lambda: self._central_moment(4) / self.var() / self.var() - 3,
         }
         with np.errstate(invalid="ignore"):
             values = tuple(formula() for letter, formula in formulas.items() if letter in moments)

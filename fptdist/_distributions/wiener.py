@@ -6,9 +6,11 @@ from numpy.typing import ArrayLike
 from .._laws.law import Law
 from .._laws.wiener import WienerLaw
 from .._numerics import checks
+from .._samplers.sampler import Sampler
 from .._samplers.wiener import wiener_sampler
-from ..methods import Direct, Method
+from ..methods import A1, A2, BoxWalk, Direct, Method
 from .choice import Builders
+from .diffusion import DiffusionFPT
 from .direct_family import DirectFamily
 from .unit_noise import unit_distance, unit_drift
 
@@ -72,5 +74,10 @@ class WienerFPT(DirectFamily):
     def _builders(self) -> Builders:
         return {
             Direct: lambda _: wiener_sampler(self._distance, self._speed),
+            **dict.fromkeys((A1, A2, BoxWalk), self._as_any_diffusion),
             **super()._builders(),
         }
+
+    def _as_any_diffusion(self, options: Method) -> Sampler:
+        numbers = {name: float(value) for name, value in self._parameters.items()}
+        return DiffusionFPT(**numbers)._builders()[type(options)](options)

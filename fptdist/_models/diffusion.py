@@ -245,6 +245,13 @@ class Diffusion:
         rest = self._log_scale_beyond(shell) - float(self.log_scale_density(x[shell]))
         return end._replace(value=math.exp(min(rest, 700)))
 
+    def whole(self) -> Cut:
+        """The furthest cut of all."""
+        with self._lock:
+            while self._shells.extend():
+                self._survey()
+            return self._cut_at(0)
+
     def table_to(self, cut: Cut) -> Table:
         """The table between a cut and the level."""
         with self._lock:

@@ -131,7 +131,7 @@ def box_sampler(model: UnitNoise, *, two_sided: bool = False) -> Sampler:
             top = float(slices.top[last])
             if (total := spent[last] + layout.cost(top)) < cost:
                 start, cost, opening = top, float(total), slices.select(slice(last + 1))
-    walk = Walk(model, layout, start, not layout.scale.certain, two_sided)
+    walk = Walk(model, layout, start, two_sided or not layout.scale.certain, two_sided)
     if opening is None:
         return Sampler(walk, "boxes", cost)
     return Sampler(Sum(InOrderOfTime(model, opening, 1.0), walk), "boxes", cost)

@@ -7,7 +7,7 @@ import numpy as np
 from .._laws.law import Law
 from .._numerics.arrays import Indices
 from .inverse_table import TableBuilder
-from .kernel import Immediate, Kernel
+from .kernel import Constant, Kernel
 from .lookup import DEGREE, Lookup
 from .sampler import ArrayKernel, Draws, Sampler, Task
 
@@ -41,7 +41,7 @@ def inversion_sampler(law: Law, u_error: float) -> Sampler:
 def given_hit_kernel(law: Law, u_error: float, misses: bool = False) -> tuple[Kernel, float]:
     """A kernel for τ given τ < ∞, or with `misses` for τ, and the u-error found in τ's cdf."""
     if law.t_max == 0:
-        return Immediate(), 0.0
+        return Constant(0.0), 0.0
     hit = math.exp(law.log_hit)
     if hit <= _LEAST_UNIFORM:
         # No uniform variate is small enough to ask for a finite time.

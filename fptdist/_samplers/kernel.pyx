@@ -69,12 +69,6 @@ cdef class Constant(Kernel):
         return 0
 
 
-cdef class Immediate(Kernel):
-    cdef int draw(self, Stream* stream, Draw* out) except -1 nogil:
-        out.time = 0
-        return 0
-
-
 cdef class Switch(Kernel):
     """One kernel for each set of broadcast parameters."""
 

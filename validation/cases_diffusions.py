@@ -1,0 +1,29 @@
+"""The rejection samplers and the walk on boxes."""
+
+from functools import partial
+
+import numpy as np
+
+import fptdist as fd
+from fptdist.methods import A1
+
+sine = partial(fd.DiffusionFPT, lambda x: 2 + np.sin(x), x0=0, level=2)
+neuron = partial(fd.OrnsteinUhlenbeckFPT, rate=1, method="boxes")
+
+CASES = {
+    "diffusion/sine-a1": partial(sine, method="a1"),
+    "diffusion/sine-a2": partial(sine, method="a2"),
+    "diffusion/sine-boxes": partial(sine, method="boxes"),
+    "diffusion/truncated": partial(
+        neuron, rate=0.3, equilibrium=1 / 0.3, level=1, method=A1(rho=5)
+    ),
+    "diffusion/defective": partial(neuron, rate=-1, equilibrium=0, level=1),
+    "diffusion/double-well": partial(fd.DiffusionFPT, lambda x: x - x**3, -1, 1, method="boxes"),
+    "diffusion/barrier": partial(
+        fd.DiffusionFPT, np.cos, 0, 1, sigma=lambda x: 1 + x * x, barrier=-0.2, method="boxes"
+    ),
+    "named/ou-subthreshold": partial(neuron, equilibrium=0, level=1.5),
+    "named/ou-rare": partial(neuron, equilibrium=0, level=4.5, method="inversion"),
+    "conditioned/a3": lambda: fd.ConditionedFPT(neuron(equilibrium=0, level=4), 0.5, method="a3"),
+    "interval/leaky-upper": lambda: fd.IntervalExit(lambda x: 0.5 - 2 * x, 0, -1, 1).at_upper,
+}
