@@ -22,11 +22,15 @@ cdef inline Py_ssize_t find_cell(const double* edges, Py_ssize_t count, double x
 
 
 cdef inline double clenshaw(const double* coefficients, Py_ssize_t terms, double z) noexcept nogil:
-    cdef double newer = 0, older = 0
+    """Even and odd terms each recur in T_2(z), and the two chains run side by side."""
+    cdef double w = 4 * z * z - 2, even = 0, even_before = 0, odd = 0, odd_before = 0
     cdef Py_ssize_t k
-    for k in range(terms - 1, 0, -1):
-        newer, older = 2 * z * newer + (coefficients[k] - older), newer
-    return z * newer + (coefficients[0] - older)
+    if terms & 1:
+        even = coefficients[terms - 1]
+    for k in range((terms & ~1) - 2, -1, -2):
+        even, even_before = w * even + (coefficients[k] - even_before), even
+        odd, odd_before = w * odd + (coefficients[k + 1] - odd_before), odd
+    return (even - 0.5 * w * even_before) + z * (odd - odd_before)
 
 
 cdef inline double piece_value(const Pieces* pieces, Py_ssize_t i, double x) noexcept nogil:

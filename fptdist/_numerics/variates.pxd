@@ -84,17 +84,22 @@ cdef inline double exponential(Stream* stream) noexcept nogil:
     return exponential_off_core(stream, layer, x)
 
 
-cdef inline double passage_time(Stream* stream, double distance, double speed) noexcept nogil:
-    """When Brownian motion with drift `speed` ≥ 0 first rises by `distance`.
+cdef inline double passage_root(double distance, double speed, double n, double u) noexcept nogil:
+    """`passage_time`, from a normal and a uniform variate.
 
-    The method of Michael, Schucany and Haas (1976): a root of (distance − speed·t)² = N²·t.
+    The method of Michael, Schucany and Haas (1976): a root of (distance − speed·t)² = n²·t.
     Both roots are written with sums of positive terms, so neither cancels.
     """
-    cdef double n = fabs(normal(stream))
     cdef double peclet = distance * speed
-    cdef double q = peclet + n * (0.5 * n + sqrt(peclet + 0.25 * n * n))
+    cdef double q = peclet + fabs(n) * (0.5 * fabs(n) + sqrt(peclet + 0.25 * n * n))
     # Indexing, since a branch on a coin toss would be mispredicted half the time.
     cdef double roots[2]
     roots[0] = distance * distance / q
     roots[1] = q / (speed * speed)
-    return roots[uniform(stream) * (q + peclet) > q]
+    return roots[u * (q + peclet) > q]
+
+
+cdef inline double passage_time(Stream* stream, double distance, double speed) noexcept nogil:
+    """When Brownian motion with drift `speed` ≥ 0 first rises by `distance`."""
+    cdef double n = normal(stream)
+    return passage_root(distance, speed, n, uniform(stream))

@@ -30,10 +30,12 @@ ctypedef struct Box:
     double beta_left, beta_right, beta_most
 
 ctypedef struct Node:
-    # The box between its two neighbours, its place there in (0, 1), and the odds from there.
+    # The box between its two neighbours, and its place there in (0, 1).
     Box box
     double place
-    double p_up, p_exit
+    # The chances that a try is for the upper exit, or for either. It succeeds with probability
+    # exp(−κt), and otherwise the next try starts afresh.
+    double try_up, try_exit
 
 ctypedef struct Reflection:
     # A step of fixed duration from a barrier, and bounds over all that it can reach.
@@ -47,18 +49,24 @@ ctypedef struct Walker:
     bint on_node
 
 
-cdef inline void exit_odds(
-    const Box* box, double place, double beta, double* p_up, double* p_exit
-) noexcept nogil:
-    """sinh(q·place)/sinh(q), and its mirror image, times exp(Δβ)."""
-    cdef double q = sqrt(2 * box.ceiling) * box.width, up = place, down = 1 - place, whole
+cdef inline double twice_sinh(double exp_less_one) noexcept nogil:
+    return exp_less_one + exp_less_one / (1 + exp_less_one)
+
+
+cdef inline void set_odds(Node* node, double beta) noexcept nogil:
+    """An exit has the probability exp(Δβ)·sinh(q·place)/sinh(q), and its tries exp(Δβ)·place."""
+    cdef double q = sqrt(2 * node.box.ceiling) * node.box.width, place = node.place
+    cdef double up = exp(node.box.beta_right - beta), down = exp(node.box.beta_left - beta)
+    cdef double near, far, whole, total, exits = place * up + (1 - place) * down
+    total = 1 + exits
     if q > 1e-8:
-        # With u = exp(−2q·place) − 1 and d likewise, exp(−2q) − 1 = u + d + ud.
-        up, down = expm1(-2 * q * place), expm1(-2 * q * (1 - place))
-        whole = up + down + up * down
-        up, down = up / whole, down / whole
-    p_up[0] = up * exp(box.beta_right - beta - q * (1 - place))
-    p_exit[0] = p_up[0] + down * exp(box.beta_left - beta - q * place)
+        # With a = exp(q·place) − 1 and b likewise, exp(q) = (1 + a)(1 + b).
+        near, far = expm1(q * place), expm1(q * (1 - place))
+        whole = twice_sinh(near + far + near * far)
+        total -= (up * twice_sinh(near) + down * twice_sinh(far)) / whole
+    else:
+        total -= exits
+    node.try_up, node.try_exit = place * up / total, exits / total
 
 
 cdef class Walk(Kernel):
@@ -80,7 +88,6 @@ cdef class Walk(Kernel):
         cdef const double[::1] grid = layout.grid
         cdef const double[:, ::1] cells = layout.cells
         cdef double[:, ::1] nodes = np.pad(layout.nodes, ((1, 1), (0, 2)))
-        cdef Node* node
         cdef Py_ssize_t i
         self.keep_alive = model.gamma, model.beta, grid, cells, nodes
         borrow_pieces(model.gamma, &self.gamma)
@@ -88,8 +95,7 @@ cdef class Walk(Kernel):
         self.strips, self.grid, self.last = exit_strips(), &grid[0], cells.shape[0]
         self.cells, self.nodes = <const Box*>&cells[0, 0], <Node*>&nodes[0, 0]
         for i in range(1, self.last):
-            node = &self.nodes[i]
-            exit_odds(&node.box, node.place, self.cells[i].beta_left, &node.p_up, &node.p_exit)
+            set_odds(&self.nodes[i], self.cells[i].beta_left)
         self.start.time = 0
         self.settle(&self.start, start, value_at(&self.beta, start))
         self.bottom_ends, self.mark_count = bottom_ends, two_sided
@@ -102,16 +108,12 @@ cdef class Walk(Kernel):
             walker.index += 1
         walker.on_node = y <= self.grid[walker.index] or walker.index == self.last
 
-    cdef inline double exit_time(self, Stream* stream, const Box* box, double gone) noexcept nogil:
-        """From `gone` of the way to the exit, under the weight exp(−κt)."""
-        cdef double t, area = box.width * box.width
-        while True:
-            if gone == 0.5:
-                t = 0.25 * area * centred_exit_time(stream, self.strips)
-            else:
-                t = area * exit_time_at_one(stream, self.strips, gone)
-            if exponential(stream) > box.ceiling * t:
-                return t
+    cdef inline double exit_time(self, Stream* stream, const Node* node, bint up) noexcept nogil:
+        """That of Brownian motion, given the side."""
+        cdef double area = node.box.width * node.box.width
+        if node.place == 0.5:
+            return 0.25 * area * centred_exit_time(stream, self.strips)
+        return area * exit_time_at_one(stream, self.strips, node.place if up else 1 - node.place)
 
     cdef int stop_inside(
         self, Stream* stream, const Box* box, double place, Walker* walker, Draw* out
@@ -140,16 +142,21 @@ cdef class Walk(Kernel):
                 return 0
 
     cdef int leave_cell(self, Stream* stream, Walker* walker, Draw* out) except -1 nogil:
-        cdef const Box* box = &self.cells[walker.index]
-        cdef double place = min((walker.y - box.left) / box.width, 1 - 1e-16), p_up, p_exit
-        cdef double u = uniform(stream)
-        exit_odds(box, place, walker.beta, &p_up, &p_exit)
-        if u > p_exit:
-            return self.stop_inside(stream, box, place, walker, out)
-        walker.time += self.exit_time(stream, box, place if u < p_up else 1 - place)
-        walker.index += u < p_up
-        walker.on_node = True
-        return 0
+        cdef Node node
+        cdef double u, t
+        node.box = self.cells[walker.index]
+        node.place = min((walker.y - node.box.left) / node.box.width, 1 - 1e-16)
+        set_odds(&node, walker.beta)
+        while True:
+            u = uniform(stream)
+            if u > node.try_exit:
+                return self.stop_inside(stream, &node.box, node.place, walker, out)
+            t = self.exit_time(stream, &node, u < node.try_up)
+            if exponential(stream) > node.box.ceiling * t:
+                walker.time += t
+                walker.index += u < node.try_up
+                walker.on_node = True
+                return 0
 
     cdef int leave_barrier(self, Stream* stream, Walker* walker, Draw* out) except -1 nogil:
         """Rejection from reflected Brownian motion with the barrier's own drift, for which the
@@ -185,18 +192,21 @@ cdef class Walk(Kernel):
     cdef inline int run_on_nodes(self, Stream* stream, Walker* walker, Draw* out) except -1 nogil:
         """Go from node to node until an end of the grid, or a stop inside a box."""
         cdef const Node* node
-        cdef Py_ssize_t index = walker.index, steps = 0
-        cdef double u, time = walker.time
-        cdef double gone[2]
-        while 0 < index < self.last:
+        cdef Py_ssize_t index = walker.index, last = self.last, steps = 0, up, moved
+        cdef double u, t, time = walker.time
+        while 0 < index < last:
             poll(stream)
             node, u = &self.nodes[index], uniform(stream)
-            steps += 1
-            if u > node.p_exit:
+            if u > node.try_exit:
+                steps += 1
                 break
-            gone[0], gone[1] = 1 - node.place, node.place
-            time += self.exit_time(stream, &node.box, gone[u < node.p_up])
-            index += 2 * (u < node.p_up) - 1
+            # Arithmetic in place of branches, which would be mispredicted.
+            up = u < node.try_up
+            t = self.exit_time(stream, node, up)
+            moved = exponential(stream) > node.box.ceiling * t
+            time += moved * t
+            steps += moved
+            index += moved * (2 * up - 1)
         walker.index, walker.time = index, time
         out.iterations += steps
         if 0 < index < self.last:

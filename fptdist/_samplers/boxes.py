@@ -18,7 +18,7 @@ from .sampler import Sampler
 from .slices import Slicer, Slices
 
 # Nanoseconds: a centred step, an off-centre one, a stop inside a box, a step from a barrier.
-_STEP_COST, _SKEW_COST, _STOP_COST, _BARRIER_COST = 12.0, 35.0, 250.0, 150.0
+_STEP_COST, _SKEW_COST, _STOP_COST, _BARRIER_COST = 11.0, 45.0, 330.0, 150.0
 # A cell of width h has κh² and (κ − γ)h² below these. Steps number 1/h² in unit time and stops
 # about h, so the cost is least when a stop comes once in every ten steps or so.
 _MAX_TILT, _MAX_STOPS = 1.5, 0.16

@@ -8,9 +8,6 @@ import threading
 
 import numpy as np
 
-cdef enum:
-    BLOCK = 256
-
 
 cdef class Kernel:
     """A compiled sampler. Each block of `block_size` samples has a stream of its own."""
@@ -21,38 +18,56 @@ cdef class Kernel:
         with gil:
             raise NotImplementedError(f"{type(self).__name__} must implement draw")
 
+    cdef int draw_block(self, Stream* stream, const Block* block) except -1 nogil:
+        cdef Py_ssize_t i, slot = block.first_slot
+        cdef Draw out
+        out.marks, out.scratch = block.marks, block.scratch
+        for i in range(block.count):
+            poll(stream)
+            out.index, out.iterations, out.points = block.indices[slot], 0, 0
+            slot = slot + 1 if slot + 1 < block.period else 0
+            self.draw(stream, &out)
+            block.times[i] = out.time
+            block.iterations[i], block.points[i] = out.iterations, out.points
+            out.marks += block.marks_stride
+        return 0
+
     def fill(self, task, draws):
         """Draw the samples of a task; return the total iterations and points."""
         cdef const uint64_t[::1] key = task.key
         cdef const Py_ssize_t[::1] indices = task.indices
         cdef const unsigned char[::1] cancelled = task.cancelled
-        cdef Py_ssize_t start = task.start, i, slot = start % indices.shape[0]
         cdef double[::1] times = draws.times
         cdef int64_t[::1] iterations = draws.iterations, points = draws.points
         cdef double[:, ::1] marks = draws.marks
         cdef bint detailed = iterations is not None
         cdef double[::1] memory = np.empty(self.mark_count + self.scratch_size + 1)
+        cdef int64_t counts[2][BLOCK]
         cdef int64_t total_iterations = 0, total_points = 0
+        cdef Py_ssize_t start = task.start, first = 0, i
         cdef Stream stream
-        cdef Draw out
+        cdef Block block
 
         open_stream(&stream, &cancelled[0], threading.current_thread() is threading.main_thread())
-        out.marks, out.scratch = &memory[0], &memory[self.mark_count]
+        block.iterations, block.points = counts[0], counts[1]
+        block.marks, block.scratch = &memory[0], &memory[self.mark_count]
+        block.marks_stride = self.mark_count if detailed else 0
+        block.indices, block.period = &indices[0], indices.shape[0]
         with nogil:
-            for i in range(times.shape[0]):
-                if i % BLOCK == 0:
-                    seed_stream(&stream, &key[0], (start + i) // BLOCK)
-                poll(&stream)
-                out.index, out.iterations, out.points = indices[slot], 0, 0
-                slot = slot + 1 if slot + 1 < indices.shape[0] else 0
-                if detailed and self.mark_count:
-                    out.marks = &marks[i, 0]
-                self.draw(&stream, &out)
-                times[i] = out.time
-                total_iterations += out.iterations
-                total_points += out.points
+            while first < times.shape[0]:
+                seed_stream(&stream, &key[0], (start + first) // BLOCK)
+                block.count = min(times.shape[0] - first, <Py_ssize_t>BLOCK)
+                block.times = &times[first]
+                block.first_slot = (start + first) % block.period
                 if detailed:
-                    iterations[i], points[i] = out.iterations, out.points
+                    block.iterations, block.points = &iterations[first], &points[first]
+                if block.marks_stride:
+                    block.marks = &marks[first, 0]
+                self.draw_block(&stream, &block)
+                for i in range(block.count):
+                    total_iterations += block.iterations[i]
+                    total_points += block.points[i]
+                first += block.count
         return total_iterations, total_points
 
 

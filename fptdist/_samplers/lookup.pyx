@@ -4,8 +4,8 @@ cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 
-from fptdist._numerics.variates cimport Stream, uniform
-from fptdist._samplers.kernel cimport Draw, Kernel
+from fptdist._numerics.variates cimport Stream, poll, uniform
+from fptdist._samplers.kernel cimport Block, Draw, Kernel
 
 import numpy as np
 
@@ -50,12 +50,23 @@ cdef class Lookup(Kernel):
         y = y if y < 1 else 1
         return piece.start + piece.width * y
 
-    cdef int draw(self, Stream* stream, Draw* out) except -1 nogil:
-        out.iterations = 1
+    cdef inline double next_time(self, Stream* stream) noexcept nogil:
         if self.hit < 1 and uniform(stream) >= self.hit:
-            out.time = INFINITY
-        else:
-            out.time = self.invert(uniform(stream))
+            return INFINITY
+        return self.invert(uniform(stream))
+
+    cdef int draw(self, Stream* stream, Draw* out) except -1 nogil:
+        out.iterations, out.time = 1, self.next_time(stream)
+        return 0
+
+    cdef int draw_block(self, Stream* stream, const Block* block) except -1 nogil:
+        """A look-up is so quick that a call for each would show."""
+        cdef Py_ssize_t i
+        for i in range(block.count):
+            poll(stream)
+            block.times[i] = self.next_time(stream)
+        for i in range(block.count):
+            block.iterations[i], block.points[i] = 1, 0
         return 0
 
     def times_at(self, const double[:] u):

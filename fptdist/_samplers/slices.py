@@ -11,7 +11,7 @@ from .._numerics.arrays import Floats
 from .._numerics.spans import ranges
 
 # Nanoseconds.
-PROPOSAL_COST, POINT_COST = 20.0, 24.0
+PROPOSAL_COST, POINT_COST = 14.0, 20.0
 _MAX_SLICES = 1 << 17
 
 
