@@ -5,7 +5,7 @@ SIZE ?= 1e8
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 INSTALL = .venv/bin/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint bench validate docs clean
+.PHONY: demo test lint bench validate sweep docs distcheck sanitize clean
 
 demo: .venv/.package
 	.venv/bin/python examples/demo.py
@@ -25,8 +25,31 @@ bench: .venv/.extra-bench
 validate: .venv/.package
 	.venv/bin/python -m validation --size $(SIZE) $(CASES)
 
+sweep: .venv/.package
+	.venv/bin/python -m validation.sweep $(CASES)
+
 docs: .venv/.extra-docs
 	.venv/bin/python -m sphinx -q -W -b html docs docs/_build
+
+distcheck:
+	$(PYTHON) tools/distcheck.py
+
+sanitize: .venv/.extra-test
+	$(call test_build,bounds,-Csetup-args=-Dbounds_checks=true,)
+	$(call test_build,asan,-Csetup-args=-Db_sanitize=address -Csetup-args=-Db_lundef=false,$(ASAN))
+
+# Python isn't built with the sanitizer, so its runtime is loaded first, and leaks are not sought.
+ASAN = ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
+	LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(c++ -print-file-name=libstdc++.so)"
+
+# Build a variant in its own environment, which borrows the packages of .venv, and test it.
+define test_build
+	$(PYTHON) -m venv --clear --without-pip build/$(1)
+	echo $(CURDIR)/.venv/lib/python3*/site-packages \
+		> "$$(echo build/$(1)/lib/python3*/site-packages)/borrowed.pth"
+	build/$(1)/bin/python -m pip install --quiet --no-deps --no-build-isolation $(2) .
+	PYTHONSAFEPATH=1 $(3) build/$(1)/bin/python -m pytest -q -n 2 --dist worksteal
+endef
 
 clean:
 	rm -rf .venv build dist docs/_build

@@ -48,7 +48,8 @@ cdef class Survey:
             if self.at(bottom + step) - floor < 4.5:
                 break
             middle = (near + step) / 2
-            near, step = (middle, step) if self.at(bottom + middle) - floor < 2.5 else (near, middle)
+            too_near = self.at(bottom + middle) - floor < 2.5
+            near, step = (middle, step) if too_near else (near, middle)
         return step
 
     cdef int look_left(self, double bottom, double step, double ceiling) except -1:
