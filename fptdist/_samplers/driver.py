@@ -4,10 +4,13 @@ A block's stream depends only on the key and the block's number, so the samples 
 however the blocks are shared out.
 """
 
+import importlib
 import os
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
-from contextlib import closing, contextmanager
+import pickle
+import queue
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,12 +24,16 @@ from .sampler import Draws, Sampler, Task
 Workers = int | Executor
 # How many samples a task drew, and their total iterations and points.
 _Tally = tuple[int, int, int]
+_Span = tuple[int, int]
 
 _TASKS_PER_THREAD = 16
 _TASKS_FOR_PROGRESS = 200
-# Each remote task rebuilds its sampler, so there are few; the cap bounds the copies in flight.
+# Each remote task rebuilds its sampler, so there are few, unless each would then be predicted to
+# take over a second (a running task can't be cancelled) or send back a large copy.
 _REMOTE_TASKS = 32
-_MAX_REMOTE_SAMPLES = 1 << 22
+_MAX_REMOTE_NANOSECONDS = 1e9
+_MAX_REMOTE_SAMPLES = 1 << 21
+_SECONDS_BETWEEN_LOOKS = 0.05
 
 
 @dataclass(frozen=True)
@@ -76,7 +83,8 @@ def draw(
     job = Task(key, 0, indices, np.zeros(1, dtype=np.uint8))
     draws = _allocate(sampler, count, detailed)
     if isinstance(workers, Executor):
-        tasks = max(_REMOTE_TASKS, count // _MAX_REMOTE_SAMPLES)
+        share = max(1 / _MAX_REMOTE_SAMPLES, sampler.cost / _MAX_REMOTE_NANOSECONDS)
+        tasks = max(_REMOTE_TASKS, int(count * min(share, 1)))
         tallies = _on_executor(get_sampler, job, draws, _spans(sampler, count, tasks), workers)
     else:
         threads = _thread_count(workers)
@@ -85,7 +93,7 @@ def draw(
         tallies = _on_threads(sampler, job, draws, spans, threads)
 
     iterations = points = 0
-    with _progress_bar(count, progress) as advance, closing(tallies):  # type: ignore[type-var]
+    with _progress_bar(count, progress) as advance, closing(tallies):
         for task_size, task_iterations, task_points in tallies:
             iterations += task_iterations
             points += task_points
@@ -119,17 +127,41 @@ def _thread_count(workers: Any) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _spans(sampler: Sampler, count: int, tasks: int) -> list[tuple[int, int]]:
+def _spans(sampler: Sampler, count: int, tasks: int) -> list[_Span]:
     """At most `tasks` stretches of whole blocks."""
     block = sampler.kernel.block_size
     step = block * max(1, -(-count // (block * tasks)))
     return [(start, min(start + step, count)) for start in range(0, count, step)]
 
 
+def _as_finished(
+    submit: Callable[[_Span], Future], spans: list[_Span], job: Task
+) -> Generator[tuple[_Span, Any], None, None]:
+    """Each span with its result, in any order. Closing this cancels the rest."""
+    finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+    pending = {}
+    try:
+        for span in spans:
+            future = submit(span)
+            pending[future] = span
+            future.add_done_callback(finished.put)
+        while pending:
+            # A wait without a timeout doesn't see Ctrl-C on Windows, or from another thread.
+            try:
+                future = finished.get(timeout=_SECONDS_BETWEEN_LOOKS)
+            except queue.Empty:
+                continue
+            yield pending.pop(future), future.result()
+    finally:
+        job.cancelled[0] = 1
+        for future in pending:
+            future.cancel()
+
+
 def _on_threads(
-    sampler: Sampler, job: Task, draws: Draws, spans: list[tuple[int, int]], threads: int
-) -> Iterator[_Tally]:
-    def fill(span: tuple[int, int]) -> _Tally:
+    sampler: Sampler, job: Task, draws: Draws, spans: list[_Span], threads: int
+) -> Generator[_Tally, None, None]:
+    def fill(span: _Span) -> _Tally:
         start, stop = span
         counts = sampler.kernel.fill(job._replace(start=start), draws.between(start, stop))
         return stop - start, *counts
@@ -137,19 +169,36 @@ def _on_threads(
     if threads == 1 or len(spans) < 2:
         yield from map(fill, spans)
         return
-    pool = ThreadPoolExecutor(threads)
+    with (
+        ThreadPoolExecutor(threads) as pool,
+        closing(_as_finished(lambda span: pool.submit(fill, span), spans, job)) as results,
+    ):
+        for _, tally in results:
+            yield tally
+
+
+def _pack(get_sampler: Callable[[], Sampler], executor: Executor) -> Callable[[], Sampler] | bytes:
+    """The law as bytes, by cloudpickle if it is installed, so that a lambda can travel."""
+    if isinstance(executor, ThreadPoolExecutor):
+        return get_sampler
+    dumps = pickle.dumps
+    with suppress(ImportError):
+        dumps = importlib.import_module("cloudpickle").dumps
     try:
-        for future in as_completed([pool.submit(fill, span) for span in spans]):
-            yield future.result()
-    finally:
-        job.cancelled[0] = 1
-        pool.shutdown(cancel_futures=True)
+        return dumps(get_sampler)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        if not isinstance(executor, ProcessPoolExecutor):
+            return get_sampler  # Another executor may have its own way, or need none.
+        raise TypeError(
+            f"workers in other processes need a law that can be pickled ({error}): define its "
+            "functions at the top of a module, install cloudpickle for lambdas, or use threads"
+        ) from error
 
 
 def _fill_remotely(
-    get_sampler: Callable[[], Sampler], task: Task, count: int, detailed: bool
+    packed: Callable[[], Sampler] | bytes, task: Task, count: int, detailed: bool
 ) -> tuple[Draws, tuple[int, int]]:
-    sampler = get_sampler()
+    sampler = (pickle.loads(packed) if isinstance(packed, bytes) else packed)()
     draws = _allocate(sampler, count, detailed)
     return draws, sampler.kernel.fill(task, draws)
 
@@ -158,25 +207,20 @@ def _on_executor(
     get_sampler: Callable[[], Sampler],
     job: Task,
     draws: Draws,
-    spans: list[tuple[int, int]],
+    spans: list[_Span],
     executor: Executor,
-) -> Iterator[_Tally]:
-    detailed = draws.iterations is not None
-    pending = {}
-    try:
-        for start, stop in spans:
-            task = job._replace(start=start)
-            future = executor.submit(_fill_remotely, get_sampler, task, stop - start, detailed)
-            pending[future] = start, stop
-        for future in as_completed(pending):
-            start, stop = pending.pop(future)
-            part, counts = future.result()
+) -> Generator[_Tally, None, None]:
+    packed, detailed = _pack(get_sampler, executor), draws.iterations is not None
+
+    def submit(span: _Span) -> Future:
+        start, stop = span
+        task = job._replace(start=start)
+        return executor.submit(_fill_remotely, packed, task, stop - start, detailed)
+
+    with closing(_as_finished(submit, spans, job)) as results:
+        for (start, stop), (part, counts) in results:
             draws.between(start, stop).copy_from(part)
             yield stop - start, *counts
-    finally:
-        job.cancelled[0] = 1
-        for future in pending:
-            future.cancel()
 
 
 @contextmanager
