@@ -1,0 +1,92 @@
+"""What the plots draw, read back from their artists."""
+
+import sys
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import fptdist as fd
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def wiener(drift=1.0, **more):
+    return fd.WienerFPT(drift=drift, level=1, **more)
+
+
+@pytest.mark.parametrize("kind", ["pdf", "cdf", "sf", "hazard"])
+@pytest.mark.parametrize("drift", [1, 0, -0.3])
+def test_the_curve_is_the_law_and_the_data_lie_on_it(kind, drift):
+    dist = wiener(drift, sigma=0.6, loc=3)
+    ax = dist.plot(kind, dist.rvs(200_000, 0), color="red")
+    times, values = ax.lines[-1].get_data()
+    assert_allclose(values, getattr(dist, kind)(times))
+    assert ax.lines[-1].get_color() == "red"
+    assert dist.cdf(times[0]) < 1e-3 and dist.cdf(times[-1]) > 0.85 * dist.hit_probability
+    if kind in ("cdf", "sf"):
+        times, steps = ax.lines[0].get_data()
+        assert_allclose(steps, getattr(dist, kind)(times), atol=0.007)
+    else:
+        heights, edges, _ = ax.patches[0].get_data()
+        integral = dist.cdf(edges) if kind == "pdf" else -dist.logsf(edges)
+        assert_allclose((heights * np.diff(edges))[:15], np.diff(integral)[:15], atol=0.015)
+
+
+def test_a_curve_for_each_set_of_parameters():
+    _, ax = pyplot.subplots()
+    assert wiener([1, 2, 3]).plot(ax=ax) is ax and len(ax.lines) == 3
+
+
+def test_censored_times_are_shown_by_kaplan_meier():
+    times, ends = wiener().rvs(300, 1).round(1) + 0.1, wiener(0.7).rvs(300, 2).round(1) + 0.1
+    seen, censored = np.minimum(times, ends), times > ends
+    left, right = fd.fit(fd.WienerFPT, seen, fixed={"level": 1}, censored=censored).plot()
+    corners, steps = left.lines[0].get_data()
+    peer = stats.ecdf(stats.CensoredData.right_censored(seen, censored)).sf
+    last_of_ties = np.r_[np.diff(corners) > 0, True]
+    assert_allclose(steps[last_of_ties], peer.evaluate(corners[last_of_ties]), atol=1e-12)
+    assert abs(np.median(np.divide(*right.lines[0].get_data())) - 1) < 0.1
+
+
+def test_intervals_are_shown_by_two_curves():
+    starts = np.floor(4 * wiener().rvs(300, 1)) / 4
+    data = stats.CensoredData(interval=np.c_[starts, starts + 0.25])
+    left, _ = fd.fit(fd.WienerFPT, data, fixed={"level": 1}).plot()
+    assert [line.get_label() for line in left.lines] == ["data, earliest", "data, latest", "model"]
+
+
+def test_two_choices_are_mirrored_and_averaged_over_trials():
+    strength = np.resize([0.2, 1.0], 4000)
+
+    def model(k):
+        return fd.IntervalExit(k * strength, 0, -1, 1)
+
+    trials = model(1).simulate(random_state=3)
+    result = fd.fit(model, trials.times, guess={"k": 2}, upper=trials.upper)
+    left, right = result.plot()
+    areas = [np.trapezoid(line.get_ydata(), line.get_xdata()) for line in left.lines]
+    share = result.dist.at_upper.hit_probability.mean()
+    assert_allclose(areas, [share, share - 1], atol=0.01)
+    bars = [patch.get_data() for patch in left.patches]
+    assert_allclose([bar.values @ np.diff(bar.edges) for bar in bars], areas, atol=0.04)
+    for line in right.lines[:2]:
+        assert abs(np.median(np.divide(*line.get_data())) - 1) < 0.1
+
+
+def test_refusals(monkeypatch):
+    with pytest.raises(ValueError, match="kind must be"):
+        wiener().plot("density")
+    with pytest.raises(ValueError, match="data contains nan"):
+        wiener().plot(data=[1, np.nan])
+    with pytest.raises(ValueError, match="point mass"):
+        wiener(x0=1).plot()
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(ImportError, match="pip install matplotlib"):
+        wiener().plot()

@@ -1,0 +1,146 @@
+"""SciPy's own tools, really called. Each p-value below raises a false alarm once in 1e4 or so."""
+
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+
+import fptdist as fd
+from fptdist._scipy_adapters import unfrozen
+
+FAMILIES = {
+    fd.WienerFPT: {"drift": 2, "sigma": 0.7, "x0": 0, "level": 1},
+    fd.OrnsteinUhlenbeckFPT: {"rate": 1, "equilibrium": 0.8, "sigma": 0.5, "x0": 0, "level": 1},
+    fd.CIRFPT: {"rate": 1, "equilibrium": 2, "sigma": 0.6, "x0": 0.5, "level": 1.8},
+    fd.BesselFPT: {"dim": 3.5, "x0": 0.5, "level": 2},
+}
+
+
+@pytest.fixture(params=FAMILIES, ids=lambda family: family.__name__)
+def family(request):
+    return request.param
+
+
+@pytest.fixture
+def dist(family):
+    return family(**FAMILIES[family], loc=0.25)
+
+
+def test_tools_that_take_a_frozen_law(dist):
+    times = dist.rvs(2000, 0)
+    assert stats.kstest(times, dist.cdf).pvalue > 1e-4 > stats.kstest(1.2 * times, dist.cdf).pvalue
+    assert stats.cramervonmises(times, dist.cdf).pvalue > 1e-4
+    _, (slope, _, correlation) = stats.probplot(times, dist=dist)
+    assert abs(slope - 1) < 0.15 and correlation > 0.98
+    rng = np.random.default_rng(1)
+    test = stats.monte_carlo_test(
+        times[:50] + dist.std(), lambda size: dist.rvs(size, rng), np.mean, n_resamples=199
+    )
+    assert test.pvalue == 0.01
+    assert_allclose(test.null_distribution.mean(), dist.mean(), rtol=0.04)
+
+
+def test_a_sobol_sequence_beats_random_samples(dist):
+    times = dist.ppf(stats.qmc.Sobol(1, rng=2).random(4096)[:, 0])
+    rate = 1 / dist.mean()
+    assert_allclose(np.exp(-rate * times).mean(), dist.laplace(rate), rtol=2e-4)
+
+
+def test_the_random_variable_is_the_law(dist):
+    variable, t = dist.to_scipy(), np.r_[0, dist.ppf([1e-12, 0.3]), dist.isf(1e-12), np.inf]
+    assert_allclose(variable.pdf(t), dist.pdf(t))
+    assert_allclose(variable.logccdf(t), dist.logsf(t))
+    assert_allclose(variable.icdf([0, 0.2, 1]), dist.ppf([0, 0.2, 1]))
+    moments = variable.mean(), variable.variance(), variable.skewness(), variable.kurtosis() - 3
+    assert_allclose(moments, dist.stats("mvsk"))
+    assert_allclose(variable.sample((3, 2), rng=4), dist.rvs((3, 2), 4))
+    assert np.ndim(variable.sample(rng=4)) == 0
+
+
+def test_truncate_mixture_and_order_statistic(dist):
+    variable, (low, middle, high) = dist.to_scipy(), dist.ppf([0.2, 0.5, 0.7])
+    assert_allclose(stats.truncate(variable, low, high).cdf(middle), 0.6)
+    mixture = stats.Mixture([variable, variable + 100], weights=[0.3, 0.7])
+    assert_allclose([mixture.cdf(middle), mixture.mean()], [0.15, dist.mean() + 70])
+    assert_allclose(stats.order_statistic(variable, r=1, n=3).ccdf(middle), 1 / 8)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [({"drift": -1}, "ConditionedFPT"), ({"drift": [1, 2]}, "one set"), ({"x0": 1}, "point mass")],
+)
+def test_what_scipy_cannot_hold_is_refused(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        fd.WienerFPT(**{"drift": 1, "level": 1, **arguments}).to_scipy()
+
+
+def test_the_unfrozen_family_is_the_law(family, dist):
+    generic, shapes = unfrozen(family), FAMILIES[family]
+    frozen, t = generic(**shapes, loc=0.25), np.array([0, 0.6, 2, np.inf])
+    for method in ("pdf", "logpdf", "cdf", "logsf"):
+        assert_allclose(getattr(frozen, method)(t), getattr(dist, method)(t))
+    assert_allclose(frozen.isf([0.1, 1]), dist.isf([0.1, 1]))
+    assert_allclose(frozen.stats("mvsk"), dist.stats("mvsk"))
+    assert_allclose([frozen.moment(5), frozen.entropy()], [dist.moment(5), dist.entropy()])
+    assert_allclose(frozen.rvs(3, np.random.default_rng(5)), dist.rvs(3, 5))
+    levels = {**shapes, "level": [1.5, 2.5]}
+    assert_allclose(generic.cdf([[1], [2]], **levels), family(**levels).cdf([[1], [2]]))
+    if hasattr(family, "scipy_family"):
+        assert pickle.loads(pickle.dumps(frozen)).cdf(2) == frozen.cdf(2)
+
+
+def test_invalid_and_defective_parameters_give_nan_as_in_scipy():
+    values = unfrozen(fd.WienerFPT).cdf(1, [1, -1, 1], [1, 1, -1], 0, 1)
+    assert_allclose(values, [stats.invgauss(1).cdf(1), np.nan, np.nan])
+
+
+def test_stats_fit_finds_the_same_maximum(family):
+    shapes = FAMILIES[family]
+    times = family(**shapes).rvs(300, 6)
+    bounds = {name: (value, value) for name, value in shapes.items()}
+    bounds["level"] = 0.7 * shapes["level"], 1.3 * shapes["level"]
+
+    def optimizer(objective, **options):
+        return optimize.differential_evolution(objective, popsize=5, maxiter=5, rng=0, **options)
+
+    theirs = stats.fit(unfrozen(family), times, bounds, optimizer=optimizer)
+    ours = fd.fit(family, times, fixed={k: v for k, v in shapes.items() if k != "level"})
+    assert_allclose(theirs.params.level, ours.params["level"], rtol=1e-4)
+    assert_allclose(theirs.nllf(), -ours.loglik, atol=1e-4)
+
+
+def test_the_fit_method_with_and_without_scale():
+    generic, times = unfrozen(fd.WienerFPT), np.random.default_rng(7).wald(0.5, 2, 300)
+    mu, _, shape = stats.invgauss.fit(times, floc=0)
+    expected = 1 / (mu * shape), shape**-0.5, 0, 1, 0, 1
+    assert_allclose(generic.fit(times, fx0=0, f3=1, floc=0, fscale=1), expected, rtol=1e-6)
+    rescaled = generic.fit(2 * times, fx0=0, flevel=1, floc=0, fscale=2)
+    assert_allclose(rescaled[:5], expected[:5], rtol=1e-3)
+
+
+def test_goodness_of_fit_tells_a_wrong_family():
+    rng = np.random.default_rng(8)
+    known = {"x0": 0, "level": 1, "loc": 0, "scale": 1}
+
+    def p_value(times):
+        return stats.goodness_of_fit(
+            unfrozen(fd.WienerFPT), times, known_params=known, n_mc_samples=99, rng=rng
+        ).pvalue
+
+    # This one is a false alarm once in 100.
+    assert p_value(rng.wald(0.5, 2, 200)) > 0.01
+    assert p_value(rng.uniform(0.1, 1, 200)) == 0.01
+
+
+def test_goodness_of_fit_with_a_numerical_law():
+    shapes = FAMILIES[fd.OrnsteinUhlenbeckFPT]
+    known = {**shapes, "loc": 0, "scale": 1}
+    del known["sigma"]
+    times = fd.OrnsteinUhlenbeckFPT(**shapes).rvs(200, 9)
+    test = stats.goodness_of_fit(
+        unfrozen(fd.OrnsteinUhlenbeckFPT), times, known_params=known, n_mc_samples=5, rng=0
+    )
+    assert_allclose(test.fit_result.params.sigma, 0.5, rtol=0.15)
+    assert np.all((test.null_distribution > 0) & (test.null_distribution < 12))
