@@ -16,7 +16,7 @@ from ._fitting.observations import read_observations
 from ._fitting.starts import RECIPES, sketch
 from ._numerics.arrays import Floats
 
-# Users reach these through `to_scipy` and `scipy_family`.
+# Users reach the adapters through `to_scipy` and `scipy_family`.
 __all__: list[str] = []
 
 # What `make_distribution` calls each method.
@@ -32,6 +32,7 @@ _NEW_NAMES = {
     "median": "median",
     "entropy": "entropy",
 }
+_FAMILIES = ("WienerFPT", "OrnsteinUhlenbeckFPT", "CIRFPT", "BesselFPT")
 _POSITIVE = ("sigma", "dim")
 
 
@@ -177,5 +178,10 @@ def _build(family: type, *shapes: Any) -> Any:
 @functools.cache
 def unfrozen(family: type) -> Any:
     """The ``rv_continuous`` whose shapes are the family's arguments, in their order."""
+    if family.__name__ not in _FAMILIES:
+        raise TypeError(
+            f"only {', '.join(_FAMILIES)} have a scipy_family(); for a {family.__name__}, "
+            "use to_scipy() or fptdist.fit"
+        )
     adapter = type(family.__name__, (_Unfrozen,), {"family": family})
     return adapter(a=0.0, name=family.__name__, shapes=", ".join(_shape_names(family)))

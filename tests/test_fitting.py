@@ -59,7 +59,7 @@ def assert_maximises(result, loglik):
 
 def test_wiener_fit_has_its_closed_form():
     times, n = wiener_times(), 400
-    result, expected = fd.fit(fd.WienerFPT, times, fixed={"level": 1}), closed_form(times)
+    result, expected = fd.WienerFPT.fit(times, fixed={"level": 1}), closed_form(times)
     drift, sigma = expected.values()
     assert result.success and result.nobs == n and result.nfev < 25
     assert result.params == pytest.approx(expected, rel=1e-7)
@@ -78,12 +78,12 @@ def test_wiener_fit_has_its_closed_form():
 
 
 MODELS = {
-    "wiener": (fd.WienerFPT, {"drift": 1.5, "level": 2.0}, {"sigma": 0.8}),
-    "neuron": (fd.OrnsteinUhlenbeckFPT, {"equilibrium": 0.8, "sigma": 0.5}, {"rate": 1, **UNIT}),
-    "rare": (fd.OrnsteinUhlenbeckFPT, {"equilibrium": 0.2}, {"rate": 1, "sigma": 0.25, **UNIT}),
-    "cir": (fd.CIRFPT, {"equilibrium": 2.0, "sigma": 0.6}, {"rate": 1, "x0": 0.5, "level": 1.8}),
-    "bessel": (fd.BesselFPT, {"dim": 3.5, "level": 2.0}, {"x0": 0.5}),
-    "interval": (fd.IntervalExit, {"drift": 1, "x0": 0.6, "upper": 1.6}, {"lower": 0, "sigma": 1}),
+    "wiener": ("WienerFPT", {"drift": 1.5, "level": 2.0}, {"sigma": 0.8}),
+    "neuron": ("OrnsteinUhlenbeckFPT", {"equilibrium": 0.8, "sigma": 0.5}, {"rate": 1, **UNIT}),
+    "rare": ("OrnsteinUhlenbeckFPT", {"equilibrium": 0.2}, {"rate": 1, "sigma": 0.25, **UNIT}),
+    "cir": ("CIRFPT", {"equilibrium": 2.0, "sigma": 0.6}, {"rate": 1, "x0": 0.5, "level": 1.8}),
+    "bessel": ("BesselFPT", {"dim": 3.5, "level": 2.0}, {"x0": 0.5}),
+    "interval": ("IntervalExit", {"drift": 1, "x0": 0.6, "upper": 1.6}, {"lower": 0, "sigma": 1}),
     "custom": (sine, {"push": 2.0, "sigma": 1.0}, {}),
 }
 
@@ -92,6 +92,7 @@ MODELS = {
 @pytest.mark.parametrize("name", MODELS)
 def test_parameters_are_recovered(name, censored_share):
     model, truth, fixed = MODELS[name]
+    model = model if callable(model) else getattr(fd, model)
     dist = model(**truth, **fixed)
     sample, deadline = dist.simulate(2000, 2), dist.isf(censored_share)
     result = fd.fit(

@@ -8,24 +8,23 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import fptdist as fd
-from fptdist._scipy_adapters import unfrozen
 
 FAMILIES = {
-    fd.WienerFPT: {"drift": 2, "sigma": 0.7, "x0": 0, "level": 1},
-    fd.OrnsteinUhlenbeckFPT: {"rate": 1, "equilibrium": 0.8, "sigma": 0.5, "x0": 0, "level": 1},
-    fd.CIRFPT: {"rate": 1, "equilibrium": 2, "sigma": 0.6, "x0": 0.5, "level": 1.8},
-    fd.BesselFPT: {"dim": 3.5, "x0": 0.5, "level": 2},
+    "WienerFPT": {"drift": 2, "sigma": 0.7, "x0": 0, "level": 1},
+    "OrnsteinUhlenbeckFPT": {"rate": 1, "equilibrium": 0.8, "sigma": 0.5, "x0": 0, "level": 1},
+    "CIRFPT": {"rate": 1, "equilibrium": 2, "sigma": 0.6, "x0": 0.5, "level": 1.8},
+    "BesselFPT": {"dim": 3.5, "x0": 0.5, "level": 2},
 }
 
 
-@pytest.fixture(params=FAMILIES, ids=lambda family: family.__name__)
+@pytest.fixture(params=FAMILIES)
 def family(request):
-    return request.param
+    return getattr(fd, request.param)
 
 
 @pytest.fixture
 def dist(family):
-    return family(**FAMILIES[family], loc=0.25)
+    return family(**FAMILIES[family.__name__], loc=0.25)
 
 
 def test_tools_that_take_a_frozen_law(dist):
@@ -77,7 +76,7 @@ def test_what_scipy_cannot_hold_is_refused(arguments, message):
 
 
 def test_the_unfrozen_family_is_the_law(family, dist):
-    generic, shapes = unfrozen(family), FAMILIES[family]
+    generic, shapes = family.scipy_family(), FAMILIES[family.__name__]
     frozen, t = generic(**shapes, loc=0.25), np.array([0, 0.6, 2, np.inf])
     for method in ("pdf", "logpdf", "cdf", "logsf"):
         assert_allclose(getattr(frozen, method)(t), getattr(dist, method)(t))
@@ -87,17 +86,16 @@ def test_the_unfrozen_family_is_the_law(family, dist):
     assert_allclose(frozen.rvs(3, np.random.default_rng(5)), dist.rvs(3, 5))
     levels = {**shapes, "level": [1.5, 2.5]}
     assert_allclose(generic.cdf([[1], [2]], **levels), family(**levels).cdf([[1], [2]]))
-    if hasattr(family, "scipy_family"):
-        assert pickle.loads(pickle.dumps(frozen)).cdf(2) == frozen.cdf(2)
+    assert pickle.loads(pickle.dumps(frozen)).cdf(2) == frozen.cdf(2)
 
 
 def test_invalid_and_defective_parameters_give_nan_as_in_scipy():
-    values = unfrozen(fd.WienerFPT).cdf(1, [1, -1, 1], [1, 1, -1], 0, 1)
+    values = fd.WienerFPT.scipy_family().cdf(1, [1, -1, 1], [1, 1, -1], 0, 1)
     assert_allclose(values, [stats.invgauss(1).cdf(1), np.nan, np.nan])
 
 
 def test_stats_fit_finds_the_same_maximum(family):
-    shapes = FAMILIES[family]
+    shapes = FAMILIES[family.__name__]
     times = family(**shapes).rvs(300, 6)
     bounds = {name: (value, value) for name, value in shapes.items()}
     bounds["level"] = 0.7 * shapes["level"], 1.3 * shapes["level"]
@@ -105,14 +103,14 @@ def test_stats_fit_finds_the_same_maximum(family):
     def optimizer(objective, **options):
         return optimize.differential_evolution(objective, popsize=5, maxiter=5, rng=0, **options)
 
-    theirs = stats.fit(unfrozen(family), times, bounds, optimizer=optimizer)
+    theirs = stats.fit(family.scipy_family(), times, bounds, optimizer=optimizer)
     ours = fd.fit(family, times, fixed={k: v for k, v in shapes.items() if k != "level"})
     assert_allclose(theirs.params.level, ours.params["level"], rtol=1e-4)
     assert_allclose(theirs.nllf(), -ours.loglik, atol=1e-4)
 
 
 def test_the_fit_method_with_and_without_scale():
-    generic, times = unfrozen(fd.WienerFPT), np.random.default_rng(7).wald(0.5, 2, 300)
+    generic, times = fd.WienerFPT.scipy_family(), np.random.default_rng(7).wald(0.5, 2, 300)
     mu, _, shape = stats.invgauss.fit(times, floc=0)
     expected = 1 / (mu * shape), shape**-0.5, 0, 1, 0, 1
     assert_allclose(generic.fit(times, fx0=0, f3=1, floc=0, fscale=1), expected, rtol=1e-6)
@@ -126,7 +124,7 @@ def test_goodness_of_fit_tells_a_wrong_family():
 
     def p_value(times):
         return stats.goodness_of_fit(
-            unfrozen(fd.WienerFPT), times, known_params=known, n_mc_samples=99, rng=rng
+            fd.WienerFPT.scipy_family(), times, known_params=known, n_mc_samples=99, rng=rng
         ).pvalue
 
     # This one is a false alarm once in 100.
@@ -135,12 +133,17 @@ def test_goodness_of_fit_tells_a_wrong_family():
 
 
 def test_goodness_of_fit_with_a_numerical_law():
-    shapes = FAMILIES[fd.OrnsteinUhlenbeckFPT]
+    shapes = FAMILIES["OrnsteinUhlenbeckFPT"]
     known = {**shapes, "loc": 0, "scale": 1}
     del known["sigma"]
     times = fd.OrnsteinUhlenbeckFPT(**shapes).rvs(200, 9)
     test = stats.goodness_of_fit(
-        unfrozen(fd.OrnsteinUhlenbeckFPT), times, known_params=known, n_mc_samples=5, rng=0
+        fd.OrnsteinUhlenbeckFPT.scipy_family(), times, known_params=known, n_mc_samples=5, rng=0
     )
     assert_allclose(test.fit_result.params.sigma, 0.5, rtol=0.15)
     assert np.all((test.null_distribution > 0) & (test.null_distribution < 12))
+
+
+def test_only_named_families_are_unfrozen():
+    with pytest.raises(TypeError, match="use to_scipy"):
+        fd.DiffusionFPT.scipy_family()

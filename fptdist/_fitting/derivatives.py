@@ -89,7 +89,7 @@ def measure_frame(surface: Surface, point: Point, scales: Floats) -> Frame:
     scales = np.array([scale for _, scale in measured])
     columns = np.column_stack([score * scale for score, scale in measured])
     # The triangle of a QR factorisation has the same inner products, in few rows.
-    triangle = np.linalg.qr(np.column_stack([columns, np.ones(len(columns))]), mode="r")
+    triangle = np.asarray(np.linalg.qr(np.c_[columns, np.ones(len(columns))], mode="r"))
     scores, ones = triangle[:, :-1], triangle[:, -1]
     below, above = (surface.low - point.x) / scales, (surface.high - point.x) / scales
     touching = np.minimum(-below, above) < 1e-5
