@@ -302,8 +302,15 @@ def test_a_curved_ridge_is_followed():
 def test_an_unbounded_likelihood_is_not_a_success():
     with pytest.warns(OptimizeWarning) as caught:
         result = fd.fit(fd.WienerFPT, [2.0] * 5, fixed=UNIT)
-    assert not result.success and "did not converge" in result.message
-    assert "did not converge" in str(caught[0].message)
+    assert not result.success and "edge" in result.summary()
+    assert str(caught[0].message) in result.message
+
+
+def test_a_search_that_runs_out_says_so(monkeypatch):
+    monkeypatch.setattr("fptdist._fitting.search._ROUNDS", 1)
+    with pytest.warns(OptimizeWarning, match="did not converge"):
+        result = fd.fit(wiener, wiener_times(), guess={"drift": 100, "sigma": 0.01})
+    assert not result.success and np.isnan(result.cov).all()
 
 
 def test_input_as_people_have_it():

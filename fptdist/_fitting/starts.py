@@ -83,8 +83,11 @@ def _ornstein_uhlenbeck(data: Sketch, known: Values) -> Iterator[Values]:
         given, other = ("x0", "level") if "x0" in known else ("level", "x0")
         length = known["equilibrium"] - known[given]
         shares = (-2.0, 0.1, 0.5, 0.9, 1.2, 2.0) if given == "x0" else (-10.0, -1.0, 1.0)
-        for share in shares if length else ():
-            yield from _ornstein_uhlenbeck(data, {**known, other: known[given] + share * length})
+        if length:
+            for share in shares:
+                end = {other: known[given] + share * length}
+                yield from _ornstein_uhlenbeck(data, {**known, **end})
+            return
     wiener = next(_wiener(data, known))
     x0, level, drift = wiener["x0"], wiener["level"], wiener.pop("drift")
     middle = (x0 + level) / 2
