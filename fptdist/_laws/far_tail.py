@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from .._numerics.arrays import Floats, log_complement
+from .._numerics.errors import AccuracyError
 from .inverter import Inverter, OutOfReachError
 
 
@@ -22,6 +23,8 @@ class FarTail:
         self._astronomical = self._end > 1e60 * within_reach and self._tail_is_heavy()
         shares = np.geomspace(1e-36, 1, 8) if self._astronomical else np.geomspace(1 / 8, 1, 6)
         logs, errors = inverter.invert(self._end * shares)
+        if logs[1, -1] < -1 and self._end > 1e280:
+            raise AccuracyError("the mean time to this level is beyond the range of floats")
         basis, values = self._basis(shares), logs[[0, 2]].T
         decays = self._astronomical or np.abs(np.linalg.solve(basis, values)[2]).max() > 1e-3
         terms = np.arange(len(shares)) if decays else np.array([0, 1, 3, 4, 5])

@@ -140,10 +140,10 @@ class Inverter:
             raise OutOfReachError
         found = self._leading_pole(transform, times)
         logs, sizes = _by_contours(transform, times) if found is None else found
-        log_losses = _log_losses(logs, sizes)
-        logs -= model.log_hit
+        logs, sizes = logs - model.log_hit, sizes - model.log_hit
         if lingering:
-            logs[2] = np.logaddexp(logs[2], -rarity)
+            logs[2], sizes[2] = np.logaddexp([logs[2], sizes[2]], -rarity)
+        log_losses = _log_losses(logs, sizes)
         # The cdf and the tail sum to 1, so the one with the smaller error gives the other.
         early = sizes[1] < sizes[2]
         better = np.where(early, logs[1], logs[2])
