@@ -38,7 +38,9 @@ class Dice:
 
 
 def wiener(d):
-    return fd.WienerFPT(drift=d.signed(-6, 6) * d.speed, sigma=d.noise, level=d.signed(-3, 3) * d.length)
+    return fd.WienerFPT(
+        drift=d.signed(-6, 6) * d.speed, sigma=d.noise, level=d.signed(-3, 3) * d.length
+    )
 
 
 def ornstein_uhlenbeck(d):
@@ -85,7 +87,9 @@ def diffusion(d):
 
 def interval(d):
     drift, sigma = (d.signed(-3, 3) * d.speed, d.noise) if d.sometimes() else coefficients(d)
-    dist = fd.IntervalExit(drift, 0, -d.size(-4, 0.7) * d.length, d.size(-2, 0.7) * d.length, sigma=sigma)
+    dist = fd.IntervalExit(
+        drift, 0, -d.size(-4, 0.7) * d.length, d.size(-2, 0.7) * d.length, sigma=sigma
+    )
     return dist.at_lower if d.sometimes() else dist
 
 
@@ -101,13 +105,19 @@ def process(d):
     rest = d.signed(-1, 0.3)
     return fd.GaussMarkov.ornstein_uhlenbeck(
         rate=1 / d.time,
-        equilibrium=(lambda t: (rest + swing * np.sin(pace * t)) * d.length) if swing else rest * d.length,
+        equilibrium=(lambda t: (rest + swing * np.sin(pace * t)) * d.length)
+        if swing
+        else rest * d.length,
         sigma=d.size(-0.3, 0.5) * d.noise,
     )
 
 
 def curved(d):
-    height, swing, pace = d.signed(-1, 0.3) * d.length, d.rng.uniform(0, 0.7), d.size(-1, 1) / d.time
+    height, swing, pace = (
+        d.signed(-1, 0.3) * d.length,
+        d.rng.uniform(0, 0.7),
+        d.size(-1, 1) / d.time,
+    )
     shape = [np.cos, lambda z: np.exp(-z), np.tanh][d.rng.integers(3)]
     return fd.GaussMarkovFPT(process(d), 0, lambda t: height * (1 + swing * shape(pace * t)))
 
@@ -172,7 +182,9 @@ def main():
             try:
                 outcomes[check(family(Dice(seed)), args.size)] += 1
             except Exception as error:
-                verdict = "refused" if isinstance(error, ValueError | fd.AccuracyError) else "FAILED"
+                verdict = (
+                    "refused" if isinstance(error, ValueError | fd.AccuracyError) else "FAILED"
+                )
                 outcomes[verdict] += 1
                 print(f"  {verdict} {family.__name__} {seed}: {error!r:.150}", flush=True)
             signal.alarm(0)

@@ -15,6 +15,7 @@ TERMS = 16
 # Points of the first kind: none is an edge, where a function may jump or be undefined.
 NODES = chebyshev.chebpts1(TERMS)
 VALUES_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(NODES, TERMS - 1)).T
+_AT_NODES = chebyshev.chebvander(NODES, TERMS).T
 
 
 def nodes_between(left: Floats, right: Floats) -> Floats:
@@ -99,6 +100,11 @@ class Piecewise:
     def piece_integrals(self) -> Floats:
         weights = _integration(self.coefficients.shape[1]).sum(axis=1)
         return self.coefficients @ weights * (0.5 * self.widths)
+
+    def running_integrals(self) -> tuple[Floats, Floats]:
+        """The integral from each piece's left edge to each of its nodes, and to its right edge."""
+        series = self.coefficients @ _integration(TERMS) * (0.5 * self.widths)[:, None]
+        return series @ _AT_NODES, series.sum(axis=1)
 
     def antiderivative(self, origin: float) -> Piecewise:
         """The integral from the edge `origin`, summed outwards so that it is accurate there."""

@@ -1,10 +1,14 @@
 """Sampling by the inverse of the distribution function: it needs nothing but a law."""
 
+import copy
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from .._laws.law import Law
+from .._laws.moving_level import MovingLevelLaw
+from .._laws.tails import Periodic
 from .._numerics.arrays import Indices
 from .inverse_table import TableBuilder
 from .kernel import Constant, Kernel
@@ -36,6 +40,19 @@ def inversion_sampler(law: Law, u_error: float) -> Sampler:
         return Sampler(_Solved(law), "inversion", SOLVING_COST, u_error)
     kernel, error = given_hit_kernel(law, u_error, misses=True)
     return Sampler(kernel, "inversion", TABLE_COST, max(u_error, error))
+
+
+def moving_level_inversion(law: Law, u_error: float) -> Sampler:
+    """The tolerance includes the error of the law's tail, of which the law then needn't warn."""
+    assert isinstance(law, MovingLevelLaw)
+    tail = law.tail
+    quiet = copy.copy(law)
+    quiet.quiet = True
+    # A table would need pieces for every period.
+    if isinstance(tail, Periodic) and tail.decay < 0.005:
+        return Sampler(_Solved(quiet), "inversion", SOLVING_COST, max(u_error, tail.error))
+    sampler = inversion_sampler(quiet, u_error)
+    return replace(sampler, tolerance=max(sampler.tolerance or 0.0, tail.error))
 
 
 def given_hit_kernel(law: Law, u_error: float, misses: bool = False) -> tuple[Kernel, float]:

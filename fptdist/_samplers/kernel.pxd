@@ -32,6 +32,12 @@ ctypedef struct Block:
     Py_ssize_t first_slot, period
 
 
+cdef class Streams:
+    # One stream, for compiled loops that an ArrayKernel calls.
+    cdef Stream stream
+    cdef const unsigned char[::1] cancelled
+
+
 cdef class Kernel:
     cdef readonly Py_ssize_t mark_count
     cdef readonly Py_ssize_t scratch_size

@@ -2,6 +2,9 @@ from typing import Any
 
 from .sampler import Draws, Task
 
+class Streams:
+    def __init__(self, rng: Any, task: Task) -> None: ...
+
 class Kernel:
     block_size: int
     mark_count: int

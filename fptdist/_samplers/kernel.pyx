@@ -9,6 +9,20 @@ import threading
 import numpy as np
 
 
+cdef class Streams:
+    """Seeded from a NumPy generator; cancelled with the task."""
+
+    def __init__(self, rng, task):
+        cdef const uint64_t[::1] key = rng.bit_generator.random_raw(4)
+        self.cancelled = task.cancelled
+        open_stream(&self.stream, &self.cancelled[0], on_main_thread())
+        seed_stream(&self.stream, &key[0], 0)
+
+
+cdef bint on_main_thread():
+    return threading.current_thread() is threading.main_thread()
+
+
 cdef class Kernel:
     """A compiled sampler. Each block of `block_size` samples has a stream of its own."""
 
@@ -48,7 +62,7 @@ cdef class Kernel:
         cdef Stream stream
         cdef Block block
 
-        open_stream(&stream, &cancelled[0], threading.current_thread() is threading.main_thread())
+        open_stream(&stream, &cancelled[0], on_main_thread())
         block.iterations, block.points = counts[0], counts[1]
         block.marks, block.scratch = &memory[0], &memory[self.mark_count]
         block.marks_stride = self.mark_count if detailed else 0

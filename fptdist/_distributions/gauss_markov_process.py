@@ -1,0 +1,228 @@
+"""Gauss–Markov processes: their exact paths and transition laws."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special, stats
+
+from .._models.gauss_markov import Factorised, Linear, Moments, Process, barrier_constant
+from .._numerics import checks
+from .._numerics.arrays import Coefficient, Floats
+from .._numerics.storage import FORMAT_VERSION, StoredByArguments, check_format, describe
+from .._samplers import driver
+from .._samplers.sampler import Sampler
+from .._samplers.seeds import Seed, stream_key
+from .._samplers.transitions import Paths
+from .base import Size
+
+__all__ = ["Barrier", "GaussMarkov"]
+
+
+class GaussMarkov:
+    """The Gaussian process of mean ``m(t)`` and covariance ``h1(s)·h2(t)``, for s ≤ t.
+
+    Parameters
+    ----------
+    m, h1, h2 : float or callable
+        Functions of t. `h2` is never 0, and ``h1/h2`` is increasing.
+
+    Examples
+    --------
+    >>> import fptdist as fd
+    >>> neuron = fd.GaussMarkov.ornstein_uhlenbeck(rate=1, equilibrium=2, sigma=0.5)
+    >>> neuron.paths([0, 0.5, 4], x0=0, size=10, random_state=0).shape
+    (10, 3)
+    >>> print(f"{neuron.transition(4, x0=0).mean():.4f}")
+    1.9634
+    """
+
+    __module__ = "fptdist"
+
+    def __init__(self, m: Coefficient, h1: Coefficient, h2: Coefficient) -> None:
+        self._model: Process = Factorised(m, h1, h2)
+        self._maker, self._arguments = "", {"m": m, "h1": h1, "h2": h2}
+
+    @classmethod
+    def _named(cls, maker: str, model: Linear, arguments: dict[str, Any]) -> "GaussMarkov":
+        process = cls.__new__(cls)
+        process._model, process._maker, process._arguments = model, maker, arguments
+        return process
+
+    @classmethod
+    def wiener(cls, *, drift: Coefficient = 0, sigma: float = 1) -> "GaussMarkov":
+        """``dX = drift dt + sigma dB``; `drift` may be a function of t."""
+        model = Linear(0.0, checks.positive_number(sigma, "sigma"), drift, 1.0, "drift")
+        return cls._named("wiener", model, {"drift": drift, "sigma": sigma})
+
+    @classmethod
+    def ornstein_uhlenbeck(
+        cls, *, rate: float, equilibrium: Coefficient = 0, sigma: float = 1
+    ) -> "GaussMarkov":
+        """``dX = rate·(equilibrium − X) dt + sigma dB``; `equilibrium` may be a function of t."""
+        pull, noise = checks.finite_number(rate, "rate"), checks.positive_number(sigma, "sigma")
+        model = Linear(-pull, noise, equilibrium, pull, "equilibrium")
+        arguments = {"rate": rate, "equilibrium": equilibrium, "sigma": sigma}
+        return cls._named("ornstein_uhlenbeck", model, arguments)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": FORMAT_VERSION, "maker": self._maker, "arguments": self._arguments}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_format(state, "GaussMarkov")
+        maker = getattr(type(self), state["maker"]) if state["maker"] else type(self)
+        vars(self).update(vars(maker(**state["arguments"])))
+
+    def __repr__(self) -> str:
+        listed = ", ".join(f"{name}={describe(value)}" for name, value in self._arguments.items())
+        return f"GaussMarkov{'.' * bool(self._maker)}{self._maker}({listed})"
+
+    def barrier(self, A: float, B: float) -> "Barrier":
+        """The reflecting barrier ``m(t) + A·h1(t) + B·h2(t)``, as a function of t.
+
+        For the named processes m(0) = h1(0) = 0 and h2 = exp(−rate·t), so it starts at `B`.
+        """
+        return Barrier(self, A, B)
+
+    def paths(
+        self,
+        times: ArrayLike,
+        x0: float,
+        *,
+        size: Size = None,
+        barrier: Coefficient | None = None,
+        random_state: Seed = None,
+    ) -> Floats:
+        """Draw paths, exactly, at any increasing times.
+
+        Parameters
+        ----------
+        times : array_like
+            Strictly increasing. The paths are at `x0` at the first.
+        x0 : float
+            The start.
+        size : int or tuple of ints, optional
+            How many paths.
+        barrier : float or callable, optional
+            A barrier of the family that `barrier` makes, which reflects from below.
+        random_state : int, SeedSequence, Generator or RandomState, optional
+            The seed.
+
+        Returns
+        -------
+        ndarray
+            Of shape ``size + (len(times),)``.
+        """
+        t, x0 = checks.real_array(times, "times"), checks.finite_number(x0, "x0")
+        if t.ndim != 1 or not t.size:
+            raise ValueError(f"times must be one-dimensional and not empty, not of shape {t.shape}")
+        if not (np.isfinite(t[[0, -1]]).all() and (t[1:] > t[:-1]).all()):
+            raise ValueError("times must be finite and strictly increasing; sort them")
+        shape = () if size is None else checks.size_to_shape(size)
+        with np.errstate(over="ignore", invalid="ignore"):
+            shifts, variances, gains = self._model.steps(t)
+        barriers = None
+        if barrier is not None:
+            function = checks.array_function(barrier, "barrier")
+            constant = self._checked_barrier(function, t[0], x0, t[-1])
+            barriers = function(t)
+            shifts = (shifts + gains * barriers[:-1] - barriers[1:]) * bool(constant)
+        kernel = Paths(x0, gains, shifts, np.sqrt(variances), barriers)
+        draws, _ = driver.draw(
+            lambda: Sampler(kernel, "paths", 0.0),
+            math.prod(shape),
+            stream_key(random_state),
+            detailed=True,
+        )
+        assert draws.marks is not None
+        if not np.isfinite(draws.marks[:, -1]).all():
+            raise ValueError("the paths leave the range of floats; shorten the times")
+        return draws.marks.reshape(*shape, len(t))
+
+    def transition(
+        self, t: ArrayLike, x0: float, *, t0: float = 0, barrier: Coefficient | None = None
+    ) -> Any:
+        """The law of X(t), given X(t0) = x0.
+
+        Without a barrier it is a frozen ``scipy.stats.norm``. With one, it has `pdf` and `cdf`.
+        """
+        times, x0 = checks.finite_array(t, "t"), checks.finite_number(x0, "x0")
+        t0 = checks.finite_number(t0, "t0")
+        checks.require(times > t0, times, f"t must be after t0 ({t0})")
+        end = float(times.max(initial=t0 + 1e-300))
+        with np.errstate(over="ignore", invalid="ignore"):
+            mean, variance, log_gain = self._model.flow(t0, x0, end).moments(times)
+        checks.require(variance > 0, variance, "h1/h2 must be increasing, so the variance positive")
+        checks.require(np.isfinite(mean + variance), times, "t must be early enough for floats")
+        if barrier is None:
+            return stats.norm(mean, np.sqrt(variance))
+        function = checks.array_function(barrier, "barrier")
+        constant = self._checked_barrier(function, t0, x0, end)
+        tilt = constant * np.exp(-log_gain) if constant else 0 * mean
+        return _ReflectedNormal(mean, np.sqrt(variance), function(times), tilt)
+
+    def _checked_barrier(self, barrier: Any, t0: float, x0: float, end: float) -> float:
+        """Its A, for h2 = 1 at t0."""
+        first = float(barrier(np.array(t0)))
+        if x0 < first - 1e-14 * abs(first):
+            raise ValueError(f"x0 ({x0}) must not be below the barrier, which starts at {first}")
+        if end == t0:
+            return 0.0
+        times = t0 + (end - t0) * np.append(np.geomspace(1e-6, 1e-2, 20), np.linspace(0.01, 1, 400))
+        moments: Moments = self._model.flow(t0, first, end).moments(times)
+        values = barrier(times)
+        return barrier_constant(
+            values - moments.mean, moments, np.abs(values) + np.abs(moments.mean)
+        )
+
+
+class Barrier(StoredByArguments):
+    """A reflecting barrier, as `GaussMarkov.barrier` makes it. Call it with times."""
+
+    __module__ = "fptdist"
+
+    def __init__(self, process: GaussMarkov, A: float, B: float) -> None:
+        self._arguments = {
+            "process": process,
+            "A": checks.finite_number(A, "A"),
+            "B": checks.finite_number(B, "B"),
+        }
+
+    def __call__(self, t: ArrayLike) -> Any:
+        process, *constants = self._arguments.values()
+        with np.errstate(over="ignore"):
+            m, *factors = process._model.factors(checks.real_array(t, "t"))
+        # A factor that overflows must not spoil a barrier that doesn't use it.
+        return (m + sum(c * h for c, h in zip(constants, factors, strict=True) if c))[()]
+
+
+class _ReflectedNormal(NamedTuple):
+    """Equations 15 and 35 of Buonocore, Nobile and Pirozzi."""
+
+    free_mean: Floats
+    deviation: Floats
+    barrier: Floats
+    tilt: Floats
+
+    def _parts(self, x: ArrayLike) -> tuple[Floats, Floats, Floats, Floats]:
+        """The height above the barrier, the free and the mirrored scores, and the image's weight."""
+        height = checks.real_array(x, "x") - self.barrier
+        above = np.clip(height, 0, 1e150)
+        offset = self.barrier - self.free_mean
+        scores = (offset + above) / self.deviation, (offset - above) / self.deviation
+        return height, *scores, -2 * self.tilt * above
+
+    def pdf(self, x: ArrayLike) -> Any:
+        """The density."""
+        height, free, mirrored, log_weight = self._parts(x)
+        with np.errstate(over="ignore"):
+            bells = np.exp(-(free**2) / 2) + np.exp(log_weight - mirrored**2 / 2)
+        layer = 2 * self.tilt * np.exp(log_weight + special.log_ndtr(mirrored))
+        density = bells / (self.deviation * math.sqrt(2 * math.pi)) + layer
+        return np.where(height < 0, 0.0, np.maximum(density, 0))[()]
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """The distribution function."""
+        _, free, mirrored, log_weight = self._parts(x)
+        return np.maximum(special.ndtr(free) - np.exp(log_weight + special.log_ndtr(mirrored)), 0)

@@ -1,0 +1,259 @@
+"""A crossing problem as tables in elapsed time, which grow a chunk at a time.
+
+Everything is mirrored, so that the level is above the process.
+"""
+
+import math
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics.approximation import TooRoughError, approximate
+from .._numerics.arrays import ArrayFunction, Floats
+from .._numerics.chebyshev import Piecewise, nodes_between
+from .crossing import Crossing
+from .gauss_markov import Moments, barrier_constant
+
+_MAX_PIECES = 200_000
+_MAX_RETRIES = 30
+# How much further, in chunks and in pieces, an escape is confirmed.
+_LOOKAHEAD, _LOOKAHEAD_PIECES = 24, 3000
+
+
+class Tables(NamedTuple):
+    """Functions of elapsed time, on the same edges."""
+
+    height: Piecewise  # of the level, above the mean of the free process
+    variance: Piecewise
+    log_gain: Piecewise
+    retreat: Piecewise  # the level's velocity, less the drift at the level
+    noise: Piecewise  # squared
+    rate: Piecewise  # the slope of the drift
+    width: Piecewise  # from the barrier to the level; 0 if there is none
+
+
+class Chunk(NamedTuple):
+    tables: Tables
+    # A bound on the probability of a hit within it, and a rough integral of the hazard.
+    threat: float
+    hazard: float
+
+    @property
+    def end(self) -> float:
+        return float(self.tables.height.edges[-1])
+
+    @property
+    def pieces(self) -> int:
+        return len(self.tables.height.coefficients)
+
+
+class Schedule:
+    """The chunks are fixed by the problem, so nothing depends on when they were made.
+
+    With a finite `end` they close in on that elapsed time, and stop just short of it.
+    """
+
+    def __init__(self, crossing: Crossing, end: float = math.inf) -> None:
+        self.crossing, self.end = crossing, end
+        self._chunks: list[Chunk] = []
+        self._joined: tuple[int, Tables] | None = None
+        self._lock = threading.RLock()
+        # The state at the end of the last chunk.
+        self._elapsed, self._mean, self._variance, self._log_gain = 0.0, crossing.x0, 0.0, 0.0
+        self._length, self._retries, self._pieces = min(crossing.time_scale, end / 2), 0, 0
+        # The barrier's A, for h2 = 1 at the start.
+        self.barrier_constant: float | None = None
+        # Why there are no more chunks.
+        self.obstacle: Exception | None = None
+        self.chunk(0)
+
+    def chunk(self, index: int) -> Chunk:
+        """Raises the obstacle, if the tables can't be taken this far."""
+        with self._lock:
+            while len(self._chunks) <= index:
+                if self.obstacle is not None:
+                    raise self.obstacle
+                self._extend()
+            return self._chunks[index]
+
+    def has_chunk(self, index: int) -> bool:
+        try:
+            self.chunk(index)
+        except Exception:
+            return False
+        return True
+
+    def look_for_faults(self) -> None:
+        """Raise now what the first few time scales hold, if paths are sure to get there."""
+        hazard = 0.0
+        for index in range(6 + _MAX_RETRIES):
+            chunk = self.chunk(index)
+            tables, end = chunk.tables, chunk.end
+            hazard += chunk.hazard
+            passed = tables.height(end) < -4 * np.sqrt(tables.variance(end))
+            if passed or hazard > 2 or end > 8 * self.crossing.time_scale:
+                return
+
+    def tables(self, chunks: int) -> Tables:
+        """At least this many chunks, joined."""
+        with self._lock:
+            self.chunk(chunks - 1)
+            if self._joined is None or self._joined[0] < chunks:
+                parts = [chunk.tables for chunk in self._chunks]
+                self._joined = len(parts), Tables._make(map(Piecewise.join, *parts))
+            return self._joined[1]
+
+    def is_safe_from(self, index: int, risk: float) -> bool:
+        """Whether a hit in this chunk or later is less likely than `risk`, as far as can be seen."""
+        pieces = 0
+        for later in range(index, index + _LOOKAHEAD):
+            if not self.has_chunk(later):
+                # Functions that grow exponentially end by overflowing, which hides no hit.
+                runaway = abs(self._log_gain) > 8 or self._chunks[-1].threat == 0
+                fault = "level" in str(self.obstacle) and "inf" not in str(self.obstacle)
+                return runaway and not fault and self._chunks[-1].threat < 1e-9
+            chunk = self.chunk(later)
+            risk, pieces = risk - chunk.threat, pieces + chunk.pieces
+            if risk < 0 or pieces > _LOOKAHEAD_PIECES:
+                break
+        return risk >= 0
+
+    def _extend(self) -> None:
+        start = self._elapsed
+        stop = min(start + self._length, (start + self.end) / 2)
+        if stop > 1e300 or self._pieces > _MAX_PIECES or self.end - start < 1e-7 * start:
+            self.obstacle = ValueError(
+                f"paths survive beyond t = {start:.3g}, which is as far as the level can be followed"
+            )
+            return
+        try:
+            with np.errstate(all="ignore"):
+                tables = self._tabulate(start, stop)
+        except Exception as error:
+            # A function may fail after every path has arrived, so come at the place in steps.
+            self._retries += 6 if isinstance(error, TooRoughError) else 1
+            self._length = (stop - start) / 2
+            if self._retries > _MAX_RETRIES:
+                self.obstacle = error
+            return
+        self._chunks.append(_assess(tables))
+        self._elapsed, self._pieces = self._chunks[-1].end, self._pieces + self._chunks[-1].pieces
+        change = float(np.abs(tables.rate.coefficients[:, 0]) @ tables.rate.widths)
+        if self._chunks[-1].pieces < 150 and change < (100 if self._log_gain < 0 else 8):
+            self._length = min(2 * (stop - start), stop)
+
+    def _tabulate(self, start: float, stop: float) -> Tables:
+        crossing, process, sign = self.crossing, self.crossing.process, self.crossing.sign
+        first, last = crossing.t0 + start, crossing.t0 + stop
+        flow = process.flow(first, self._mean, last)
+
+        def moments(t: Floats) -> Moments:
+            mean, variance, log_gain = flow.moments(t)
+            variance = variance + self._variance * np.exp(2 * log_gain)
+            if not np.abs(mean).max() + variance.max() < 1e300:
+                raise OverflowError(f"the process leaves the range of floats by t = {last:.3g}")
+            return Moments(mean, variance, log_gain)
+
+        def height(t: Floats) -> Floats:
+            return sign * (crossing.level(t) - moments(t).mean)
+
+        final = moments(np.array([last]))
+        spread = math.sqrt(abs(final.variance[0]))
+        floor = spread + 0.1 * abs(final.mean[0]) + crossing.gap * math.exp(self._log_gain)
+        # Few paths last long unless they spread out, so late times need fewer digits.
+        tolerance = min(1e-14 * math.sqrt(max(stop / crossing.time_scale, 1)), 1e-7)
+        functions: list[tuple[ArrayFunction, str, float]] = [
+            (lambda t: moments(t).log_gain, "h2", 1.0),
+            (lambda t: moments(t).variance, "h1", process.size_of_variance(last)),
+            (height, "level", floor),
+        ]
+        edges, probes = flow.edges, np.linspace(first, last, 514)[1:-1]
+        for function, name, size in functions:
+            table = approximate(
+                function,
+                edges,
+                name,
+                floor=size,
+                tolerance=tolerance,
+                probes=probes,
+                max_pieces=4000,
+            )
+            edges = table.edges
+        self._refuse_jumps(table, max(1e-8, 1e3 * tolerance) * floor)
+
+        nodes = nodes_between(edges[:-1], edges[1:])
+        local = moments(nodes)
+        variance, log_gain = (Piecewise.from_values(edges, v) for v in local[1:])
+        rate, noise = process.rates(variance, log_gain)
+        width = self._width(nodes, local._replace(log_gain=local.log_gain + self._log_gain))
+        retreat = table.derivative()(nodes) - rate * table(nodes)
+        log_gain.coefficients[:, 0] += self._log_gain
+        self._mean, self._variance = float(final.mean[0]), float(final.variance[0])
+        self._log_gain += float(final.log_gain[0])
+        series = [table, variance, log_gain]
+        series += [Piecewise.from_values(edges, v) for v in (retreat, noise, rate, width)]
+        elapsed = np.append(start, edges[1:] - crossing.t0)
+        return Tables._make(Piecewise(elapsed, s.coefficients) for s in series)
+
+    def _refuse_jumps(self, height: Piecewise, tolerance: float) -> None:
+        left, right = height.end_values()
+        before = (
+            self._chunks[-1].tables.height.end_values()[1][-1]
+            if self._chunks
+            else self.crossing.gap
+        )
+        # Beside a square-root singularity the slivers match less well.
+        slack = np.abs(right - left) * (height.widths < 1e-11 * height.edges[-1])
+        slack = 10 * np.maximum(slack, np.append(0.0, slack[:-1])) * (slack < 1e3 * tolerance)
+        jumps = np.abs(left - np.append(before, right[:-1])) > tolerance + slack + 1e-11 * np.abs(
+            left
+        )
+        if jumps.any():
+            where = height.edges[np.argmax(jumps)]
+            raise ValueError(
+                f"level and the mean must be continuous, but one jumps at t = {where:.6g}; "
+                "replace the jump by a steep ramp"
+            )
+
+    def _width(self, nodes: Floats, moments: Moments) -> Floats:
+        crossing = self.crossing
+        if crossing.barrier is None:
+            return np.zeros(nodes.shape)
+        barrier, level = crossing.barrier(nodes), crossing.level(nodes)
+        offset = (crossing.barrier(np.array(crossing.t0)) - crossing.x0) * np.exp(moments.log_gain)
+        size = np.abs(barrier) + np.abs(moments.mean) + np.abs(offset)
+        if crossing.steady is None:
+            self.barrier_constant = barrier_constant(
+                barrier - moments.mean - offset, moments, size, self.barrier_constant
+            )
+        if not (level > barrier).all():
+            where = nodes.flat[np.argmin(level > barrier)]
+            raise ValueError(f"level meets the barrier near t = {where:.4g}, while paths survive")
+        return level - barrier
+
+
+def clearance(height: Floats, variance: Floats, width: Floats) -> Floats:
+    """How many standard deviations the level is above the paths; a barrier may lift them."""
+    lifted = np.where(width > 0, np.minimum(height, width), height)
+    return lifted / np.sqrt(np.maximum(variance, 1e-300))
+
+
+def _assess(tables: Tables) -> Chunk:
+    nodes = tables.height.nodes()
+    height, variance, _, retreat, noise, rate, width = (table(nodes) for table in tables)
+    with np.errstate(all="ignore"):
+        variance = np.maximum(variance, 1e-300)
+        z, spread = clearance(height, variance, width), np.sqrt(variance)
+        nearest = np.maximum(np.maximum(z.min(axis=1), -z.max(axis=1)), 0)[:, None]
+        speed = np.abs(retreat) + (1 + np.abs(z)) * noise / spread
+        threat = np.nan_to_num(np.exp(-0.5 * nearest**2) * speed / spread).max(axis=1)
+        # The rate of upcrossings of the free process; past the mean, the rate of mixing.
+        free = height / spread
+        upward = np.nan_to_num(
+            0.4 * np.exp(-0.5 * free**2) * (free * noise / spread - retreat) / spread
+        )
+        hazard = np.where(z < 0.7, np.maximum(-rate / 2, 0), upward * (rate < 0))
+        hazard += np.where(width > 0, 0.5 * noise / width**2, 0)
+    widths = tables.height.widths
+    return Chunk(tables, float(threat @ widths), max(float(hazard.mean(axis=1) @ widths), 0.0))
