@@ -24,10 +24,28 @@ cython_args = [
   '-X', 'auto_pickle=False',
 ]
 
-modules = run_command(
-  py, '-c', 'import glob; print(*sorted(p[8:-4] for p in glob.glob("fptdist/*/*.pyx")))',
-  check: true,
-).stdout().split()
+modules = [
+  '_laws/constant_drift',
+  '_laws/contour',
+  '_laws/flux',
+  '_laws/panels',
+  '_laws/saddle',
+  '_laws/shooting',
+  '_numerics/exit_times',
+  '_numerics/pieces',
+  '_numerics/spans',
+  '_numerics/variates',
+  '_samplers/box_walk',
+  '_samplers/bridges',
+  '_samplers/combinators',
+  '_samplers/direct',
+  '_samplers/kernel',
+  '_samplers/lines',
+  '_samplers/lookup',
+  '_samplers/sides',
+  '_samplers/spheres',
+  '_samplers/transitions',
+]
 
 foreach module : modules
   parts = module.split('/')

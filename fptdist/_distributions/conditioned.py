@@ -20,8 +20,6 @@ from .base import Distribution
 from .choice import Builders, requested_sampler
 from .homogeneous import Homogeneous
 
-__all__ = ["ConditionedFPT"]
-
 
 class ConditionedFPT(Distribution):
     """The time of `dist`, given that it is at most `t_max`.
@@ -105,7 +103,12 @@ class ConditionedFPT(Distribution):
 
     def _before_horizon(self, options: A3) -> Sampler:
         dist = self._dist
-        if self._law_shape or not isinstance(dist, Homogeneous) or dist._model is None:
+        if (
+            self._law_shape
+            or not isinstance(dist, Homogeneous)
+            or not dist._is_homogeneous
+            or dist._model is None
+        ):
             raise MethodError('it needs one time-homogeneous diffusion and level; use "auto"')
         if self._limits[0] == np.inf:
             raise MethodError('it needs a finite t_max; use "auto"')

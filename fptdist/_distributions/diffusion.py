@@ -21,8 +21,6 @@ from ..methods import Direct, Method
 from .choice import Builders
 from .homogeneous import Homogeneous
 
-__all__ = ["DiffusionFPT"]
-
 
 class DiffusionFPT(Homogeneous):
     """The first time that ``dX = drift(X) dt + sigma(X) dB`` reaches a level.

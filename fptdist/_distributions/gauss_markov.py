@@ -30,8 +30,6 @@ from .interval import IntervalExit
 from .ornstein_uhlenbeck import OrnsteinUhlenbeckFPT
 from .wiener import WienerFPT
 
-__all__ = ["GaussMarkovFPT", "ReflectedGaussMarkovFPT"]
-
 
 class _MovingLevel(Distribution):
     """`arguments` are those of a `Crossing`, with the public process."""

@@ -17,8 +17,6 @@ from .._samplers.seeds import Seed, stream_key
 from .._samplers.transitions import Paths
 from .base import Size
 
-__all__ = ["Barrier", "GaussMarkov"]
-
 
 class GaussMarkov:
     """The Gaussian process of mean ``m(t)`` and covariance ``h1(s)·h2(t)``, for s ≤ t.

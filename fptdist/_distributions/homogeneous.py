@@ -27,6 +27,11 @@ class Homogeneous(Family):
         """The model, where x0 ≠ level; None if the level is never reached."""
 
     @property
+    def _is_homogeneous(self) -> bool:
+        """False where a subclass has been given a level that moves."""
+        return True
+
+    @property
     def _starts_on_level(self) -> bool:
         return bool(self._parameters["x0"] == self._parameters["level"])
 

@@ -26,8 +26,6 @@ from .choice import Builders
 from .direct_family import DirectFamily
 from .unit_noise import unit_distance, unit_drift
 
-__all__ = ["IntervalExit"]
-
 
 class IntervalExit(DirectFamily):
     """The time at which ``dX = drift dt + sigma dB`` leaves the interval (`lower`, `upper`).

@@ -8,8 +8,6 @@ from .._numerics import checks
 from ..methods import Method
 from .homogeneous import Homogeneous
 
-__all__ = ["OrnsteinUhlenbeckFPT"]
-
 
 class OrnsteinUhlenbeckFPT(Homogeneous):
     """The first time that ``dX = rate·(equilibrium − X) dt + sigma dB`` reaches a level.

@@ -14,8 +14,6 @@ from .diffusion import DiffusionFPT
 from .direct_family import DirectFamily
 from .unit_noise import unit_distance, unit_drift
 
-__all__ = ["WienerFPT"]
-
 
 class WienerFPT(DirectFamily):
     """The first time at `level` of ``dX = drift dt + sigma dB``.

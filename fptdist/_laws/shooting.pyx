@@ -30,6 +30,7 @@ cdef enum:
 ctypedef struct Shot:
     double complex log_at_start
     double complex log_transform
+    double log_at_level  # of its size; ψ may vanish at the start, so this is kept apart
     Py_ssize_t zeros
 
 
@@ -167,6 +168,7 @@ cdef class Shooter:
         before, value = value, value + slope * (self.level_gap / half_width)
         shot.zeros += (before.real < 0) != (value.real < 0)
         shot.log_at_start = log_of(at_start, log_size_at_start)
+        shot.log_at_level = log(hypot(value.real, value.imag)) + log_size + log_size_at_start
         shot.log_transform = log_of(at_start, 0) - log_of(value, log_size)
         return 0
 
@@ -186,7 +188,7 @@ cdef class Shooter:
         """The number of poles between −rate and 0 (Sturm's theorem), and log |ψ(level)|."""
         cdef Shot shot
         self.shoot(cut, -rate, COUNT, &shot)
-        return shot.zeros, shot.log_at_start.real - shot.log_transform.real
+        return shot.zeros, shot.log_at_level
 
     def residue(self, cut, double rate, double gap):
         """log |residue| at the pole −rate, `gap` from the next, and the sign of ψ(x0) there."""
@@ -194,7 +196,7 @@ cdef class Shooter:
         cdef double offset = 1e-6 * gap
         self.shoot(cut, complex(-rate, offset), VALUE, &shot)
         # |ψ(level)| beside its zero is offset·|dψ/ds|, up to (offset/gap)².
-        log_derivative = shot.log_at_start.real - shot.log_transform.real - log(offset)
+        log_derivative = shot.log_at_level - log(offset)
         log_at_start, sign = self.eigenfunction_at_start(cut, rate)
         return log_at_start - log_derivative, sign
 

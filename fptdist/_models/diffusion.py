@@ -71,6 +71,8 @@ class Diffusion:
                 wall, lower = lower, -math.inf
             elif self.start == lower:
                 self.start += self._step_off_end(lower)
+        if wall is None and self.start - lower < abs(lower) < math.inf:
+            self._warn_of_coarse_end(lower, x0 * sign == lower)
         self.coefficients.pull(np.array([self.start, self.level]))
         self._shells = Shells(
             self.coefficients,
@@ -91,6 +93,16 @@ class Diffusion:
         self.length = float(self.depths[self._start_edge])
         inner = self.table.pull.from_piece(self._start_edge)
         self.peclet = float(np.abs(inner.coefficients).sum(axis=1) @ inner.widths)
+
+    def _warn_of_coarse_end(self, end: float, starts_there: bool) -> None:
+        share = END_RESOLUTION * abs(end) / (self.level - end)
+        if share > (1e-9 if starts_there else 3e-7):
+            warnings.warn(
+                f"floats are too coarse beside the singular end of domain: results may be off by "
+                f"{30 * share:.0e} or more. Shift x so that this end is at 0.",
+                AccuracyWarning,
+                stacklevel=6,
+            )
 
     def _step_off_end(self, end: float) -> float:
         """From this near a singular end, the time to leave is below rounding."""
@@ -138,6 +150,16 @@ class Diffusion:
         return log_geometric_rest(
             np.logaddexp.reduce(self._cells[middle:inner]),
             np.logaddexp.reduce(self._cells[outer:middle]),
+            self._ratio_error(shell),
+        )
+
+    def _ratio_error(self, shell: int) -> float:
+        """Beside a singular end, a power law holds only up to the distance from it."""
+        shells = self._shells
+        if not shells.at_singular_end:
+            return 1e-9
+        return min(
+            max(1e-9, 30 * (shells.edges[shell] - shells.end) / (self.level - shells.end)), 1e-3
         )
 
     def _settle_fate(self, certain: float) -> None:

@@ -82,8 +82,8 @@ def _lasts(schedule: Schedule, tables: Tables, end: float, period: float, horizo
             allowed = _TOLERANCE * (np.abs(now).max() + floor) + 1e-10 * turns * np.ptp(now)
             misses = np.abs(now - later) > allowed
             if (
-                misses.any()
-                and not np.ptp(now)
+                (misses.any()
+                and not np.ptp(now))
                 or (misses[1:] & misses[:-1] & (turns[1:] < 1e6)).any()
             ):
                 return False

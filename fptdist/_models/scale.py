@@ -47,7 +47,7 @@ class Scale(NamedTuple):
         return self.above if self.certain else self.above - self.below
 
 
-def log_geometric_rest(log_inner: float, log_outer: float) -> float:
+def log_geometric_rest(log_inner: float, log_outer: float, error: float) -> float:
     """The log of the sum of the terms after these two of a geometric series; inf if it diverges."""
     fall = log_inner - log_outer
-    return float(log_outer - fall - np.log(-np.expm1(-fall))) if fall > 1e-9 else np.inf
+    return float(log_outer - fall - np.log(-np.expm1(-fall))) if fall > error else np.inf

@@ -66,7 +66,7 @@ class Shells:
                 self.exhausted = True
                 break
             try:
-                probe = self._probe and (len(self.edges) == 1 or self.wall is not None)
+                probe = self._probe and (len(self.edges) < 40 or self.wall is not None)
                 outer = self._coefficients.tabulate(np.array(edges[::-1]), probe=probe)
             except Exception as error:
                 self._retreat(error, edges)

@@ -1,0 +1,60 @@
+"""The Volterra equation of a Bessel process and a moving level.
+
+The schedule is that of Brownian motion from 0, so its height is the level and its variance the time.
+"""
+
+import numpy as np
+from scipy import special
+
+from .._models.schedule import Schedule
+from .._numerics.arrays import Floats
+from .equations import HEIGHT, RETREAT, VARIANCE, Equation
+
+
+class BesselEquation(Equation):
+    def __init__(self, schedule: Schedule, dim: float, x0: float) -> None:
+        super().__init__(schedule)
+        self._dim, self._x0 = dim, x0
+        self.origin[..., HEIGHT] = x0
+
+    def _parts(self, targets: Floats, sources: Floats) -> tuple[Floats, Floats]:
+        """The log of the transition density f, and the kernel over f."""
+        nu = self._dim / 2 - 1
+        x, y = targets[:, HEIGHT, None], sources[..., HEIGHT]
+        lag = np.maximum(targets[:, VARIANCE, None] - sources[..., VARIANCE], 1e-100 * x * x)
+        z = x * y / lag
+        with np.errstate(all="ignore"):
+            scaled, following = (special.ive(order, np.minimum(z, 1e8)) for order in (nu, nu + 1))
+            # Beyond SciPy's range, the first two terms of the expansion for large z.
+            large = z > 1e8
+            log_scaled = np.where(
+                large, (0.25 - nu * nu) / (2 * z) - 0.5 * np.log(2 * np.pi * z), np.log(scaled)
+            )
+            deficit = np.where(large, (nu + 0.5) / z, 1 - following / scaled)
+            log_f = np.log(x / lag) + nu * np.log(x / y) - (x - y) ** 2 / (2 * lag) + log_scaled
+            small = (z == 0) | ~(scaled > 1e-280)
+            if small.any():
+                w = np.where(small, z, 0) ** 2 / 4
+                series = special.hyp0f1(nu + 1, w)
+                near = np.log(x / lag * series) + nu * np.log(x * x / (2 * lag))
+                near -= (x * x + y * y) / (2 * lag) + special.gammaln(nu + 1)
+                log_f = np.where(small, near, log_f)
+                ratio = z / (2 * nu + 2) * special.hyp0f1(nu + 2, w) / series
+                deficit = np.where(small, 1 - ratio, deficit)
+        return log_f, targets[:, RETREAT, None] + (nu + 0.5) / x - (x - y + y * deficit) / lag
+
+    def kernel(self, targets: Floats, sources: Floats) -> Floats:
+        log_f, factor = self._parts(targets, sources)
+        return np.exp(log_f) * factor
+
+    def log_forcing(self, states: Floats) -> Floats:
+        log_f, factor = self._parts(states, self.origin)
+        return (log_f + np.log(np.abs(factor)))[:, 0]
+
+    def clearance(self, states: Floats) -> Floats:
+        t = np.maximum(states[..., VARIANCE], 1e-300)
+        return (states[..., HEIGHT] - np.sqrt(self._x0**2 + self._dim * t)) / np.sqrt(t)
+
+    def sharpness(self, states: Floats) -> float:
+        crowding = (self._dim + 2) / states[:, HEIGHT]
+        return float((states[:, RETREAT] ** 2 + crowding**2 / 4).max())
