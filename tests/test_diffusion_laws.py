@@ -196,3 +196,19 @@ def test_passages_add_up(equilibrium, sigma, between, s):
         rate=1, equilibrium=equilibrium, sigma=sigma, x0=[0, 0, between], level=[1, between, 1]
     ).laplace(s)
     assert_allclose(whole, first * second, rtol=1e-10)
+
+
+@pytest.mark.parametrize("level", [8, 8.5, 11])
+def test_an_eigenfunction_that_vanishes_at_the_start(level):
+    dist = fd.OrnsteinUhlenbeckFPT(rate=1, equilibrium=0, level=level)
+    assert_allclose(dist.logsf(300 * dist.mean()), -300, rtol=1e-9)
+
+
+def test_the_critical_dimension_at_an_end_that_is_not_zero():
+    up, down = (
+        fd.DiffusionFPT(
+            lambda x: 0.5 - x, 0.5, level, sigma=lambda x: np.sqrt(x * (1 - x)), domain=(0, 1)
+        )
+        for level in (0.8, 0.2)
+    )
+    assert_allclose(down.mean(), up.mean(), rtol=1e-8)

@@ -16,7 +16,8 @@ ROOT = Path(__file__).resolve().parent.parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 REPORT = (
     "import sys, numpy, scipy; "
-    "print('ok: Python', sys.version.split()[0], 'NumPy', numpy.__version__, 'SciPy', scipy.__version__)"
+    "print('ok: Python', sys.version.split()[0], "
+    "'NumPy', numpy.__version__, 'SciPy', scipy.__version__)"
 )
 
 

@@ -143,7 +143,8 @@ def domain(d):
 
 
 FAMILIES = [
-    wiener, ornstein_uhlenbeck, cir, bessel, diffusion, interval, conditioned, curved, reflected, domain,
+    wiener, ornstein_uhlenbeck, cir, bessel, diffusion, interval,
+    conditioned, curved, reflected, domain,
 ]  # fmt: skip
 
 

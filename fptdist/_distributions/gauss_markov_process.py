@@ -204,7 +204,7 @@ class _ReflectedNormal(NamedTuple):
     tilt: Floats
 
     def _parts(self, x: ArrayLike) -> tuple[Floats, Floats, Floats, Floats]:
-        """The height above the barrier, the free and the mirrored scores, and the image's weight."""
+        """The height above the barrier, the free and mirrored scores, and the image's weight."""
         height = checks.real_array(x, "x") - self.barrier
         above = np.clip(height, 0, 1e150)
         offset = self.barrier - self.free_mean

@@ -77,5 +77,5 @@ class WienerFPT(DirectFamily):
         }
 
     def _as_any_diffusion(self, options: Method) -> Sampler:
-        numbers = {name: float(value) for name, value in self._parameters.items()}
-        return DiffusionFPT(**numbers)._builders()[type(options)](options)
+        drift, sigma, x0, level = map(float, self._parameters.values())
+        return DiffusionFPT(drift, x0, level, sigma=sigma)._builders()[type(options)](options)

@@ -1,6 +1,6 @@
 """The Volterra equation of a Bessel process and a moving level.
 
-The schedule is that of Brownian motion from 0, so its height is the level and its variance the time.
+The schedule is that of Brownian motion from 0, whose height is the level and variance the time.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""The law of the passage to a moving level: a Volterra solution, marched on demand, and its tail."""
+"""The law of a moving level: a Volterra solution, marched on demand, and its tail."""
 
 import math
 import threading

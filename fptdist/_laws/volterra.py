@@ -117,7 +117,7 @@ class Volterra:
         # The paths could come and go between the nodes.
         if np.ptp(np.clip(equation.clearance(states), -38, 38)) > 10:
             return math.inf
-        sharpness = equation.sharpness(states) + np.ptp(states[:, LOG_GAIN]) / half
+        sharpness = equation.sharpness(states) + float(np.ptp(states[:, LOG_GAIN])) / half
         forcing = equation.forcing(states)
         known = forcing + self._history(times, states, left, sharpness)
         places, weights = _own_panel(_levels(2 * half * sharpness))

@@ -5,6 +5,7 @@ kept, since the scale and speed densities need no others and no derivative: the 
 drift/sigma², and the slowness 1/sigma.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,8 @@ class Table(NamedTuple):
         return Table(*map(Piecewise.join, other, self))
 
 
-class Line(NamedTuple):
+@dataclass(frozen=True)
+class Line:
     """A drift that needs no approximating: intercept + slope·x."""
 
     intercept: float

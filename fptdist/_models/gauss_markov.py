@@ -165,7 +165,7 @@ class Factorised:
             np.abs(slope) + self.size_of_variance(nodes[-1, -1]) / variance.widths[:, None]
         )
         if (noise < -rounding).any() or not (noise > rounding).any():
-            raise not_increasing(nodes.flat[np.argmin(noise)])
+            raise not_increasing(float(nodes.flat[np.argmin(noise)]))
         return rate, np.maximum(noise, 1e-3 * rounding)
 
     def size_of_variance(self, t: float) -> float:

@@ -81,11 +81,9 @@ def _lasts(schedule: Schedule, tables: Tables, end: float, period: float, horizo
             # The period has about twelve digits, so the phase drifts.
             allowed = _TOLERANCE * (np.abs(now).max() + floor) + 1e-10 * turns * np.ptp(now)
             misses = np.abs(now - later) > allowed
-            if (
-                (misses.any()
-                and not np.ptp(now))
-                or (misses[1:] & misses[:-1] & (turns[1:] < 1e6)).any()
-            ):
+            if (misses.any() and not np.ptp(now)) or (
+                misses[1:] & misses[:-1] & (turns[1:] < 1e6)
+            ).any():
                 return False
     except Exception:
         return False

@@ -105,7 +105,7 @@ class Schedule:
             return self._joined[1]
 
     def is_safe_from(self, index: int, risk: float) -> bool:
-        """Whether a hit in this chunk or later is less likely than `risk`, as far as can be seen."""
+        """Whether a hit from this chunk on is less likely than `risk`, as far as can be seen."""
         pieces = 0
         for later in range(index, index + _LOOKAHEAD):
             if not self.has_chunk(later):
@@ -124,7 +124,7 @@ class Schedule:
         stop = min(start + self._length, (start + self.end) / 2)
         if stop > 1e300 or self._pieces > _MAX_PIECES or self.end - start < 1e-7 * start:
             self.obstacle = ValueError(
-                f"paths survive beyond t = {start:.3g}, which is as far as the level can be followed"
+                f"paths survive beyond t = {start:.3g}, and the level can be followed no further"
             )
             return
         try:

@@ -1,0 +1,112 @@
+"""Paths, moving levels and barriers. Each statistical check has a false-alarm rate below 1e-6."""
+
+from typing import ClassVar
+
+import numpy as np
+import pytest
+import reference
+from battery import LawBattery
+from numpy.testing import assert_allclose
+from sample_checks import POWERFUL_SIZE, assert_cdf_at, assert_samples_follow
+from scipy import integrate
+
+import fptdist as fd
+from fptdist.methods import Grid
+
+WIENER = fd.GaussMarkov.wiener()
+NEURON = fd.GaussMarkov.ornstein_uhlenbeck(rate=0.5, equilibrium=2)
+
+
+def periodic_input(length, time):
+    process = fd.GaussMarkov.ornstein_uhlenbeck(
+        rate=1 / time,
+        equilibrium=lambda t: length * (0.8 + 0.5 * np.sin(3 * t / time)),
+        sigma=0.5 * length / time**0.5,
+    )
+    return fd.GaussMarkovFPT(process, 0, length)
+
+
+def closing_in(length, time):
+    process = fd.GaussMarkov.wiener(drift=-length / time, sigma=length / time**0.5)
+    return fd.ReflectedGaussMarkovFPT(process, 0, lambda t: length * (0.5 + np.exp(-t / time)), 0)
+
+
+class TestBattery(LawBattery):
+    accuracy = 1e-7
+    cases: ClassVar = {"periodic input": periodic_input, "reflected": closing_in}
+
+
+@reference.named("curved", "reflected")
+def test_reference_values(case):
+    dist = reference.build(case)
+    reference.assert_law_matches(dist, case)
+    assert_cdf_at(dist.rvs(POWERFUL_SIZE, random_state=0), case["t"], case["cdf"])
+
+
+def test_general_factors_of_either_sign():
+    def level(t):
+        return 2 + np.cos(t)
+
+    named = fd.GaussMarkovFPT(fd.GaussMarkov.ornstein_uhlenbeck(rate=1), 0, level, t0=1)
+    typed = fd.GaussMarkovFPT(
+        fd.GaussMarkov(0, lambda t: -np.sinh(t), lambda t: -np.exp(-t)), 0, level, t0=1
+    )
+    assert_allclose(typed.cdf([0.5, 3, 9]), named.cdf([0.5, 3, 9]), atol=1e-9)
+
+
+def test_a_line_in_brownian_time_is_exact_and_may_escape():
+    dist = fd.GaussMarkovFPT(NEURON, 2, lambda t: 2 - np.exp(-t / 2) - np.sinh(t / 2))
+    assert_allclose(dist.hit_probability, np.exp(-1), rtol=1e-8)
+    assert_samples_follow(dist.rvs(POWERFUL_SIZE, random_state=1), dist)
+    assert dist.diagnostics.exact
+
+
+def test_steps_on_the_square_root():
+    dist = fd.GaussMarkovFPT(WIENER, 0, lambda t: np.sqrt(1 + t), method="iterative")
+    dist.rvs(50_000, random_state=2)
+    assert_allclose(dist.diagnostics.mean_iterations, 6.4, rtol=0.05)
+
+
+def test_thousands_of_time_constants():
+    dist = fd.GaussMarkovFPT(NEURON, 2, lambda t: 6.5 + 0.3 * np.sin(t))
+    assert dist.mean() > 4000
+    assert_allclose(dist.sf(dist.mean()), np.exp(-1), rtol=1e-2)
+    assert_samples_follow(dist.rvs(20_000, random_state=3), dist)
+
+
+@pytest.mark.parametrize("constant", [0, 0.35, -0.2, None])
+def test_paths_follow_the_transition_law(constant):
+    barrier = None if constant is None else NEURON.barrier(constant, 1.35)
+    times = np.array([0.5, 0.6, 1.9, 3])
+    paths = NEURON.paths(times, 2, size=POWERFUL_SIZE, barrier=barrier, random_state=4)
+    law, x = NEURON.transition(3, 2, t0=0.5, barrier=barrier), np.linspace(1, 6, 11)
+    assert_cdf_at(paths[:, -1], x, law.cdf(x))
+    if barrier is not None:
+        assert np.all(paths >= barrier(times))
+        assert_allclose(integrate.quad(law.pdf, barrier(3), 4)[0], law.cdf(4))
+
+
+def test_the_bridge_removes_the_grids_bias():
+    def bias(bridge):
+        dist = fd.ReflectedGaussMarkovFPT(WIENER, 0, 1, 0, method=Grid(0.01, bridge))
+        return dist.rvs(200_000, random_state=5).mean() - 1
+
+    # Without it the level is in effect 0.5826·√dt further. The standard error is 0.002.
+    assert_allclose([bias(False), bias(True)], [1.05826**2 - 1, 0], atol=0.011)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: fd.ReflectedGaussMarkovFPT(WIENER, -1, 1, 0), "below the barrier"),
+        (lambda: fd.ReflectedGaussMarkovFPT(WIENER, 1, lambda t: 2 - t, 0), "meets the barrier"),
+        (lambda: fd.ReflectedGaussMarkovFPT(WIENER, 1, 2, np.sin), r"A·h1\(t\)"),
+        (lambda: fd.GaussMarkovFPT(fd.GaussMarkov(0, np.negative, 1), 0, 1), "increasing"),
+        (lambda: fd.GaussMarkovFPT(WIENER, 0, lambda t: 1 + (t > 1)), "jumps"),
+        (lambda: fd.GaussMarkovFPT(WIENER, 0, lambda t: np.where(t < 1, 1, np.nan)), "nan"),
+        (lambda: WIENER.paths([0, 2, 1], 0), "increasing"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()

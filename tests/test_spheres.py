@@ -1,0 +1,133 @@
+"""Walks on spheres. Each statistical check has a false-alarm rate below 1e-6."""
+
+from typing import ClassVar
+
+import numpy as np
+import pytest
+import reference
+from battery import LawBattery
+from numpy.testing import assert_allclose
+from sample_checks import POWERFUL_SIZE, assert_cdf_at, assert_samples_follow
+
+import fptdist as fd
+from fptdist.methods import MovingSpheres
+
+DISC = fd.Ball([0, 0], 1)
+ANNULUS = fd.Domain(lambda x: 0.5 - np.abs(np.linalg.norm(x, axis=1) - 1.5), 2)
+
+
+class TestBattery(LawBattery):
+    sample_size = POWERFUL_SIZE // 2
+    cases: ClassVar = {
+        "bessel": lambda length, time: fd.BesselFPT(2.5, 0.3 * time**0.5, time**0.5),
+        "cir": lambda length, time: fd.CIRFPT(
+            rate=1 / time, equilibrium=length, sigma=3 * (length / time) ** 0.5, x0=0, level=length
+        ),
+        "box": lambda length, time: fd.BrownianExit(
+            fd.Box([0, 0], [length, 2 * length]), [length / 4, length], sigma=length / time**0.5
+        ),
+    }
+
+
+@reference.named("bessel", "named/cir", "domain")
+def test_reference_values(case):
+    dist = reference.build(case)
+    reference.assert_law_matches(dist, case)
+    assert_cdf_at(dist.rvs(200_000, random_state=0), case["t"], case["cdf"])
+
+
+@pytest.mark.parametrize("rate", [1, -1])
+def test_cir_by_spheres(rate):
+    dist = fd.CIRFPT(rate=rate, equilibrium=0.4 * rate, sigma=1, x0=0.2, level=1, method="spheres")
+    assert_samples_follow(dist.rvs(POWERFUL_SIZE, random_state=1), dist)
+
+
+def test_a_square_root_level_is_a_cir_law_on_another_clock():
+    dist, t = fd.BesselFPT(3, 0.5, lambda t: np.sqrt(1 - 2 * t)), np.array([0.02, 0.1, 0.3, 0.49])
+    twin = fd.CIRFPT(rate=-2, equilibrium=-1.5, sigma=2, x0=0.25, level=1)
+    assert_allclose(dist.cdf(t), twin.cdf(-np.log1p(-2 * t) / 2), atol=1e-8)
+    assert_samples_follow(dist.rvs(500_000, random_state=2), dist)
+
+
+@pytest.mark.parametrize(("dim", "counts"), [(6, [40, 139, 205]), (2, [19, 54, 77])])
+def test_steps_grow_with_the_log_of_eps(dim, counts):
+    for eps, count in zip((1e-2, 1e-5, 1e-7), counts, strict=True):
+        dist = fd.BesselFPT(dim, 0, 2, method=MovingSpheres(eps / 2, 0.9))
+        dist.rvs(20_000, random_state=3)
+        assert_allclose(dist.diagnostics.mean_iterations, count, rtol=0.05)
+
+
+def test_positions_follow_the_poisson_kernel():
+    x, y = fd.BrownianExit(DISC, [0.5, 0]).simulate(300_000, random_state=4).positions.T
+    angles = np.linspace(-3, 3, 13)
+    assert_allclose(np.hypot(x, y), 1, rtol=1e-14)
+    assert_cdf_at(np.arctan2(y, x), angles, 0.5 + np.arctan(3 * np.tan(angles / 2)) / np.pi)
+
+
+@pytest.mark.parametrize(
+    ("domain", "x0", "mean"),
+    [
+        # In an equilateral triangle: twice the product of the distances to the sides, over their sum.
+        (fd.Polytope([[0, -1], [3**0.5, 1], [-(3**0.5), 1]], [1, 2, 2]), [0, 0], 2 / 3),
+        (ANNULUS, [1.5, 0], (1 - 1.5**2 + 3 * np.log2(1.5)) / 2),
+    ],
+    ids=["triangle", "annulus"],
+)
+def test_mean_exit_times(domain, x0, mean):
+    dist = fd.BrownianExit(domain, x0)
+    times = dist.rvs(200_000, random_state=5)
+    assert abs(times.mean() - mean) < 5 * times.std() / times.size**0.5
+    with pytest.raises(NotImplementedError, match="rvs"):
+        dist.cdf(1)
+
+
+@pytest.mark.parametrize("dim", [3, 10])
+def test_heat_in_a_hypercube(dim):
+    def mode(x):
+        return np.sin(np.pi * x).prod(axis=1)
+
+    cube, x = fd.Box(np.zeros(dim), np.ones(dim)), np.full(dim, 0.5)
+    u = fd.solve_heat(cube, 0.01, x, initial=mode, boundary=0, size=50_000, random_state=6)
+    assert abs(u.value - np.exp(-dim * np.pi**2 * 0.01)) < 5 * u.stderr
+
+
+@pytest.mark.parametrize("domain", [fd.Ball([0, 0], 2), ANNULUS], ids=["ball", "annulus"])
+def test_intervals_cover_with_moving_boundary_data(domain):
+    def exact(t, x):
+        return (x**2).sum(axis=1) + 4 * t
+
+    points = np.tile([1.4, 0.3], (400, 1))
+    u = fd.solve_heat(
+        domain, 0.1, points, initial=lambda x: exact(0, x), boundary=exact, size=300, random_state=7
+    )
+    low, high = u.confidence_interval()
+    assert 0.89 < np.mean((low < exact(0.1, points)) & (exact(0.1, points) < high)) < 0.998
+
+
+def test_laplace():
+    points = np.array([[0.3, 0.4], [0, 1]])
+    u = fd.solve_laplace(
+        DISC, points, boundary=lambda x: x.prod(axis=1), size=100_000, random_state=8
+    )
+    assert np.all(np.abs(u.value - points.prod(axis=1)) <= 5 * u.stderr)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: fd.BesselFPT(0, 0, 1), "dim must be positive"),
+        (lambda: fd.BesselFPT(2, 0, np.exp), "decreasing"),
+        (lambda: fd.BesselFPT(2, 2, 1, method="spheres"), "level above x0"),
+        (lambda: fd.BrownianExit(DISC, [2, 0]), "inside"),
+        (lambda: fd.BrownianExit(DISC, [0, 0, 0]), "2 coordinates"),
+        (lambda: fd.Polytope([[1, 0], [0, 1]], [1, 1]), "unbounded"),
+        (lambda: fd.Polytope([[1], [-1]], [0, -1]), "empty"),
+        (lambda: MovingSpheres(safety=1), "safety"),
+        (lambda: fd.BrownianExit(fd.Domain(lambda x: x, 2), [1, 1]), "shape"),
+        (lambda: fd.BrownianExit(fd.Domain(lambda x: x[:, 0] * np.nan, 1), [1]), "finite"),
+        (lambda: fd.BrownianExit(fd.Domain(lambda x: np.ones(len(x)), 1), [0]).rvs(), "not end"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
