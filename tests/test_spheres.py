@@ -67,7 +67,7 @@ def test_positions_follow_the_poisson_kernel():
 @pytest.mark.parametrize(
     ("domain", "x0", "mean"),
     [
-        # In an equilateral triangle: twice the product of the distances to the sides, over their sum.
+        # In an equilateral triangle: twice the product of the side distances, over their sum.
         (fd.Polytope([[0, -1], [3**0.5, 1], [-(3**0.5), 1]], [1, 2, 2]), [0, 0], 2 / 3),
         (ANNULUS, [1.5, 0], (1 - 1.5**2 + 3 * np.log2(1.5)) / 2),
     ],

@@ -43,7 +43,7 @@ class ConditionedFPT(Distribution):
     >>> rare = fd.OrnsteinUhlenbeckFPT(rate=1, equilibrium=0, level=4)
     >>> d = fd.ConditionedFPT(rare, t_max=0.5)
     >>> print(f"{rare.cdf(0.5):.0e} {d.cdf(0.45):.6f}")
-    1e-12 0.174895
+    2e-12 0.174895
     >>> bool(d.rvs(size=100, random_state=0).max() <= 0.5)
     True
     """

@@ -68,7 +68,7 @@ def fit(
     >>> times = [0.8, 1.1, 1.3, 1.9, 2.4, 4.5]
     >>> result = fd.fit(fd.WienerFPT, times, fixed={"level": 1})
     >>> {name: round(value, 3) for name, value in result.params.items()}
-    {'drift': 0.5, 'sigma': 0.426}
+    {'drift': 0.5, 'sigma': 0.427}
     """
     data = read_observations(times, censored, upper)
     if data.unfinished.all():

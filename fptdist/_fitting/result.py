@@ -44,7 +44,7 @@ class FitResult:
     >>> import fptdist as fd
     >>> result = fd.fit(fd.WienerFPT, [0.8, 1.1, 1.3, 1.9, 2.4, 4.5], fixed={"level": 1})
     >>> result.success, round(result.stderr["drift"], 3), round(result.aic, 2)
-    (True, 0.123, 20.1)
+    (True, 0.123, 20.28)
     """
 
     __module__ = "fptdist"

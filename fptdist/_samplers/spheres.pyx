@@ -20,11 +20,13 @@ cdef enum:
 cdef inline double gamma(Stream* stream, double shape) noexcept nogil:
     """Marsaglia and Tsang (2000)."""
     cdef double x, v, u, boost = 1, d, c
-    if shape == 0:
-        return 0
-    if shape == 0.5:
-        x = normal(stream)
-        return 0.5 * x * x
+    if shape < 3 and 2 * shape == <int>(2 * shape):
+        # For a few whole dimensions a sum of exponentials is quicker.
+        x = normal(stream) if shape > <int>shape else 0
+        x *= 0.5 * x
+        for _ in range(<int>shape):
+            x += exponential(stream)
+        return x
     if shape < 1:
         boost, shape = exp(-exponential(stream) / shape), shape + 1
     d = shape - 1.0 / 3
