@@ -131,3 +131,8 @@ def test_laplace():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_small_dimension_in_small_units():
+    dist = fd.BesselFPT(0.1, 1e-7, 2e-7)
+    assert_allclose(dist.expect(), 3e-14 / 0.1, rtol=1e-9)

@@ -129,7 +129,7 @@ class _Refinement:
         if self.probes is not None:
             self._check_probes(left, right, coefficients, error)
         top, bottom = values.max(axis=1), values.min(axis=1)
-        rounding = 4 * _EPS * np.maximum(-left, right) * ((top - bottom) / width)
+        rounding = 4 * _EPS * (np.maximum(-left, right) / width) * (top - bottom)
         size = np.maximum(np.maximum(top, -bottom), self.floor)
         # Terms below the noise would only spoil derivatives.
         noise = np.maximum(2 * _EPS * size, rounding / 8)

@@ -89,7 +89,8 @@ class Slicer:
         """Halve each slice for as long as that lowers its predicted cost."""
         guess = float(np.diff(self._model.beta([self._model.start, self._top]))[0])
         levels = [self.equal(1 + int(guess > 2.5) * 2)]
-        while len(levels[-1].cost) < _MAX_SLICES:
+        # Far more slices than e-folds of β mean that γ is too large somewhere for any count to help.
+        while len(levels[-1].cost) < min(64 + 16 * abs(guess), _MAX_SLICES):
             # No slice costs less than a proposal, so halving these can't pay.
             if levels[-1].cost.max() < 2.5 * PROPOSAL_COST:
                 break
