@@ -60,6 +60,8 @@ clean:
 	$(INSTALL) --no-build-isolation --editable .
 	touch $@
 
+# An extra is installed by its list of names, since naming the package would compile it again.
 .venv/.extra-%: .venv/.package
-	$(INSTALL) --no-build-isolation --editable '.[$*]'
+	.venv/bin/python -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb")); print(*project["project"]["optional-dependencies"]["$*"], sep="\n")' > $@.txt
+	$(INSTALL) --requirement $@.txt
 	touch $@

@@ -89,7 +89,7 @@ class Slicer:
         """Halve each slice for as long as that lowers its predicted cost."""
         guess = float(np.diff(self._model.beta([self._model.start, self._top]))[0])
         levels = [self.equal(1 + int(guess > 2.5) * 2)]
-        # Far more slices than e-folds of β mean that γ is too large somewhere for any count to help.
+        # With far more slices than e-folds of β, γ is too large somewhere for any count to help.
         while len(levels[-1].cost) < min(64 + 16 * abs(guess), _MAX_SLICES):
             # No slice costs less than a proposal, so halving these can't pay.
             if levels[-1].cost.max() < 2.5 * PROPOSAL_COST:
