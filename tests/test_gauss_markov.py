@@ -110,3 +110,15 @@ def test_the_bridge_removes_the_grids_bias():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("equilibrium", "level"),
+    [(0.9, lambda t: 1 + 0.5 * np.exp(-t / 2.5)), (lambda t: np.where(t < 1, 0, 1.5), 1)],
+    ids=["decaying threshold", "step of input"],
+)
+def test_common_neurons(equilibrium, level):
+    process = fd.GaussMarkov.ornstein_uhlenbeck(rate=1, equilibrium=equilibrium)
+    dist = fd.GaussMarkovFPT(process, 0, level)
+    assert_samples_follow(dist.rvs(POWERFUL_SIZE, random_state=6), dist)
+    assert_allclose(dist.expect(), dist.mean())

@@ -57,6 +57,14 @@ class Equation:
         """How many standard deviations the level is above the paths, at least."""
         return clearance(states[..., HEIGHT], states[..., VARIANCE], states[..., WIDTH])
 
+    def cancellation(self, states: Floats, lag: float) -> float:
+        """The relative noise on a panel, from differences of variances that have grown apart."""
+        last = states[-1]
+        if last[LOG_GAIN] <= 0:
+            return 0.0
+        spread = abs(last[RETREAT]) * last[VARIANCE] / last[NOISE] + abs(last[HEIGHT])
+        return float(2e-12 * spread / math.sqrt(last[NOISE] * lag))
+
     def sharpness(self, states: Floats) -> float:
         """The reciprocal of the lag over which the kernel changes near the diagonal."""
         noise = states[:, NOISE]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._models.period import find_period
 from .._numerics.arrays import Floats, log_complement
 from .._numerics.chebyshev import Piecewise
-from .._numerics.errors import AccuracyWarning
+from .._numerics.errors import AccuracyError, AccuracyWarning
 from .equations import Equation
 from .law import Law
 from .tails import Exponential, Periodic, PowerLaw, Tail, log_density
@@ -68,6 +68,11 @@ class MovingLevelLaw(Law):
             return PowerLaw(end, left, max(hazard * (self.t_max - end), 1e-9), 0.0, self.t_max)
         if left < _LAST_SURVIVORS:
             return self._extrapolate(max(left, 1e-16))
+        if solver.masses[-2] - solver.masses[-1] > 1e-4 * left:
+            # Above threshold the equation amplifies its errors, and they have now overtaken it.
+            if left > 1e-5:
+                raise AccuracyError(f"the law's equation is unstable beyond t = {end:.4g}")
+            return Exponential(end, left, -math.log(left) / end, left)
         if end < self._next_review and solver.work < _MAX_WORK:
             return None
         self._next_review = 1.3 * end

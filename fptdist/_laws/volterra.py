@@ -19,7 +19,7 @@ from .equations import LOG_GAIN, Equation
 
 NODES, WEIGHTS = legendre.leggauss(TERMS)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(NODES, TERMS - 1))
-_TOLERANCE = 3e-11
+_TOLERANCE = 1e-10
 # Solving starts where the level is this many standard deviations away: a probability of 1e-33.
 # If it doesn't come so near at first, the second serves.
 _FIRST_CLEARANCES = 12.0, 34.0
@@ -105,8 +105,9 @@ class Volterra:
             width /= 2
             if width < 1e-14 * left:
                 raise AccuracyError(f"the density changes too fast to follow near t = {left:.6g}")
-        # The error goes as about the twelfth power of the width.
-        wanted = width * min(0.85 * max(error, 1e-6) ** (-1 / 12), 2.0)
+        # The error goes as about the twelfth power of the width, unless it is rounding noise.
+        # So a panel that passed is never followed by a narrower one.
+        wanted = width * min(max(0.85 * max(error, 1e-6) ** (-1 / 12), 1.1), 2.0)
         self._width = min(max(wanted, self._width * (width == room)), self.end)
 
     def _try(self, left: float, right: float) -> float:
@@ -127,7 +128,8 @@ class Volterra:
         series = _TO_COEFFICIENTS @ values
 
         # Rounding t itself leaves noise, and so does cancellation against the forcing.
-        size = np.abs(values).max() * (_TOLERANCE + 1e-14 * right / half)
+        noise = 1e-14 * right / half + min(equation.cancellation(states, half), 1e-7)
+        size = np.abs(values).max() * (_TOLERANCE + noise)
         allowed = size + 1e-14 * (self.masses[-1] / half + 20 * np.abs(forcing).max()) + 1e-305
         error = float(np.abs(series[-2:]).max() / allowed)
         if error <= 1:
@@ -136,14 +138,17 @@ class Volterra:
 
     def _history(self, times: Floats, states: Floats, left: float, sharpness: float) -> Floats:
         equation, edges, total = self.equation, self.edges, np.zeros(TERMS)
-        far = len(self.series)
-        # Gauss's rule on a panel holds from a little way beyond it.
-        while far and left - edges[far] < 0.4 * (edges[far] - edges[far - 1]):
-            far -= 1
+        # Gauss's rule on a panel holds from a little way beyond it. Narrow panels may have
+        # passed that test while a wide one before them has not.
+        recent = np.array(edges[-200:])
+        near = np.append(left - recent[1:] < 0.4 * np.diff(recent), True)
+        far = len(edges) - len(recent) + int(np.argmax(near))
         for panel in range(far, len(self.series)):
             begin, end = edges[panel], edges[panel + 1]
             least, most = np.sqrt(times - end)[:, None], np.sqrt(times - begin)[:, None]
-            shares, weights = _graded_rule(_levels((end - begin) * sharpness))
+            # After a kink the integrand changes within the least u.
+            closeness = math.ceil(math.log2(most[0, 0] / max(least[0, 0], 1e-9 * most[0, 0]))) - 4
+            shares, weights = _graded_rule(max(_levels((end - begin) * sharpness), closeness))
             u = least + (most - least) * shares
             sources = times[:, None] - u * u
             kernel = equation.kernel(states, equation.states(sources, sources=True))
