@@ -24,6 +24,8 @@ CASES = {
     ),
     "named/ou-subthreshold": partial(neuron, equilibrium=0, level=1.5),
     "named/ou-rare": partial(neuron, equilibrium=0, level=4.5, method="inversion"),
-    "conditioned/a3": lambda: fd.ConditionedFPT(neuron(equilibrium=0, level=4), 0.5, method="a3"),
+    "conditioned/a3": lambda: fd.ConditionedFPT(
+        neuron(equilibrium=0, level=4, method="auto"), 0.5, method="a3"
+    ),
     "interval/leaky-upper": lambda: fd.IntervalExit(lambda x: 0.5 - 2 * x, 0, -1, 1).at_upper,
 }
