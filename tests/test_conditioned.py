@@ -7,7 +7,7 @@ import pytest
 import reference
 from battery import LawBattery
 from numpy.testing import assert_allclose
-from sample_checks import POWERFUL_SIZE, assert_cdf_at, assert_samples_follow
+from sample_checks import POWERFUL_SIZE, assert_cdf_at, assert_frequencies, assert_samples_follow
 
 import fptdist as fd
 
@@ -95,3 +95,12 @@ def test_bad_input():
         fd.ConditionedFPT(dist, 2.001, method="direct")
     with pytest.raises(ValueError, match="finite t_max"):
         fd.ConditionedFPT(fd.DiffusionFPT(np.cos, 0, 1, barrier=0), np.inf, method="a3")
+
+
+@pytest.mark.parametrize("drift", [-1.0, [-1.0], lambda x: -1 + 0 * x])
+def test_inversion_keeps_the_sides_of_an_interval(drift):
+    interval = fd.IntervalExit(drift, 0.74, 0, 1.5)
+    dist = fd.ConditionedFPT(interval, 0.01)
+    upper = dist.simulate((50_000, 1), random_state=0).upper
+    assert dist.diagnostics.method == "inversion"
+    assert_frequencies(upper.sum(), upper.size, interval.at_upper.cdf(0.01) / interval.cdf(0.01))

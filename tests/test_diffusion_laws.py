@@ -212,3 +212,17 @@ def test_the_critical_dimension_at_an_end_that_is_not_zero():
         for level in (0.8, 0.2)
     )
     assert_allclose(down.mean(), up.mean(), rtol=1e-8)
+
+
+def test_a_miss_below_rounding_stays_in_sf_but_not_in_the_mean():
+    dist = fd.DiffusionFPT(lambda x: x, 6.5, 8)
+    assert_allclose(dist.sf(100), (math.erfc(6.5) - math.erfc(8)) / 2, rtol=1e-9)
+    assert dist.hit_probability == 1
+    assert_allclose(dist.expect(), dist.mean())
+
+
+def test_shape_is_finite_although_its_moments_overflow():
+    """So rare a passage is exponential."""
+    dist = fd.OrnsteinUhlenbeckFPT(rate=1, equilibrium=0, level=[14, 20])
+    assert_allclose(dist.stats("sk"), [[2, 2], [6, 6]], rtol=1e-9)
+    assert_allclose(dist.std(), dist.mean(), rtol=1e-9)

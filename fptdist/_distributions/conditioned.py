@@ -7,11 +7,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import expit
 
 from .._laws.conditioned import Conditioned
+from .._laws.law import Law
 from .._numerics import checks
 from .._numerics.arrays import Floats
 from .._numerics.errors import MethodError
+from .._samplers.interval import inversion_with_sides
+from .._samplers.inversion import inversion_sampler
 from .._samplers.rejection import horizon_sampler
 from .._samplers.sampler import BEARABLE_COST, Sampler
 from .._samplers.waiting import waiting_sampler
@@ -19,6 +23,7 @@ from ..methods import A3, Inversion, Method
 from .base import Distribution
 from .choice import Builders, requested_sampler
 from .homogeneous import Homogeneous
+from .interval import IntervalExit
 
 
 class ConditionedFPT(Distribution):
@@ -72,11 +77,13 @@ class ConditionedFPT(Distribution):
         super().__init__({"dist": dist, "t_max": deadline[()]}, loc, method, shape)
         self._loc = self._loc + dist._loc
 
-    def _build_law(self) -> Conditioned:
+    def _condition(self, law: Law) -> Conditioned:
         if self._law_shape:
-            law = Conditioned(self._dist._law.take(self._sets), self._limits, self._law_shape)
-        else:
-            law = Conditioned(self._dist._law, float(self._limits[0]))
+            return Conditioned(law.take(self._sets), self._limits, self._law_shape)
+        return Conditioned(law, float(self._limits[0]))
+
+    def _build_law(self) -> Conditioned:
+        law = self._condition(self._dist._law)
         if np.any(law.log_probability == -np.inf):
             raise ValueError(
                 "no path of dist arrives by t_max, so there is nothing to condition on"
@@ -95,7 +102,14 @@ class ConditionedFPT(Distribution):
 
     def _builders(self) -> Builders:
         inherited = dict.fromkeys(self._dist._builders(), self._by_waiting)
-        return {**inherited, A3: self._before_horizon, **super()._builders()}
+        return {**inherited, A3: self._before_horizon, Inversion: self._inversion}
+
+    def _inversion(self, options: Inversion) -> Sampler:
+        if not isinstance(self._dist, IntervalExit):
+            return inversion_sampler(self._law, options.u_error)
+        lower, upper = (self._condition(self._dist._build_side_law(s)) for s in ("lower", "upper"))
+        share = expit(upper.log_probability - lower.log_probability)
+        return inversion_with_sides(lower, upper, share, options.u_error)
 
     def _by_waiting(self, options: Method | None) -> Sampler:
         sampler = self._dist._build_sampler(options)
@@ -130,7 +144,7 @@ class ConditionedFPT(Distribution):
         ]
         if bearable:
             return min(bearable, key=lambda sampler: (sampler.tolerance is not None, sampler.cost))
-        return self._builders()[Inversion](Inversion())
+        return self._inversion(Inversion())
 
     def _name_marks(self, marks: Floats) -> dict[str, Any]:
         return self._dist._name_marks(marks) if marks.shape[-1] else {}

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._laws.homogeneous import DiffusionLaw
@@ -151,7 +152,7 @@ class IntervalExit(DirectFamily):
 
     def _inversion(self, options: Inversion) -> Sampler:
         lower, upper = self._build_side_law("lower"), self._build_side_law("upper")
-        return inversion_with_sides(lower, upper, options.u_error)
+        return inversion_with_sides(lower, upper, np.exp(upper.log_hit), options.u_error)
 
     def _name_marks(self, marks: Floats) -> dict[str, Any]:
         return {"upper": marks[..., 0] == 1}

@@ -83,7 +83,7 @@ class Statistics(ABC):
 
     def _if_certain(self, value_of: Callable[[Law], Any]) -> Any:
         """A moment; infinite where the level may be missed."""
-        certain = np.equal(self._law.log_hit, 0)
+        certain = np.logical_not(self._law.may_miss)
         return self._shaped(
             np.where(certain, value_of(self._law), np.inf) if certain.any() else np.inf
         )
@@ -168,14 +168,14 @@ class Statistics(ABC):
 
     def var(self) -> Any:
         """The variance; infinite if the level may be missed or the tail is heavy."""
-        return self._central_moment(2)
+        return self._if_certain(lambda law: law.central_moment(2))
 
     def std(self) -> Any:
         """The standard deviation."""
-        return np.sqrt(self.var())
+        return self._if_certain(lambda law: law.central_root(2))
 
-    def _central_moment(self, order: int) -> Any:
-        return self._if_certain(lambda law: law.central_moment(order))
+    def _standard_moment(self, order: int) -> Any:
+        return (self._if_certain(lambda law: law.central_root(order)) / self.std()) ** order
 
     def moment(self, order: int) -> Any:
         """The moment of this whole order about 0."""
@@ -207,10 +207,10 @@ class Statistics(ABC):
         formulas = {
             "m": self.mean,
             "v": self.var,
-            "s": lambda: self._central_moment(3) / self.var() / self.std(),
-            "k": lambda: self._central_moment(4) / self.var() / self.var() - 3,
+            "s": lambda: self._standard_moment(3),
+            "k": lambda: self._standard_moment(4) - 3,
         }
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore", over="ignore"):
             values = tuple(formula() for letter, formula in formulas.items() if letter in moments)
         return values[0] if len(values) == 1 else values
 

@@ -47,6 +47,10 @@ class Batch(Law):
         return self.for_each(lambda law: law.log_hit)
 
     @property
+    def may_miss(self) -> Any:
+        return self.for_each(lambda law: law.may_miss) == 1
+
+    @property
     def time_scale(self) -> Floats:
         return self.for_each(lambda law: law.time_scale)
 

@@ -43,6 +43,10 @@ class DiffusionLaw(Law):
     def log_hit(self) -> float:
         return self._model.log_hit
 
+    @property
+    def may_miss(self) -> bool:
+        return self._model.may_miss
+
     @cached_property
     def tail_index(self) -> float:
         return self._model.tail_index()

@@ -99,13 +99,13 @@ def _quadrature(
     return float(areas.sum()), float(np.abs(areas).sum())
 
 
-def moment(law: Law, order: int, centre: float) -> float:
-    """E[(τ − centre)^order | τ < ∞]."""
+def moment(law: Law, order: int, centre: float, unit: float = 1.0) -> float:
+    """E[((τ − centre)/unit)^order | τ < ∞]."""
     if np.all(order >= law.tail_index):
         return np.inf
 
     def integrand(t: Floats, log_weight: Floats) -> Floats:
-        deviation = t - centre
+        deviation = (t - centre) / unit
         return np.sign(deviation) ** order * np.exp(order * np.log(np.abs(deviation)) + log_weight)
 
     return integrate(law, integrand)
@@ -153,7 +153,7 @@ def expectation(
     atoms = []
     if np.all(law.t_max == 0) and lower <= loc and end >= 0:
         atoms.append((loc, 1.0))
-    if log_hit < 0 and upper is None:
+    if np.all(law.may_miss) and upper is None:
         atoms.append((np.inf, -np.expm1(log_hit)))
     for time, probability in atoms:
         total += probability * float(function(np.array(time)))

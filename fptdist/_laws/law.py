@@ -33,6 +33,11 @@ class Law(ABC):
         """log P(τ < ∞)."""
 
     @property
+    def may_miss(self) -> Any:
+        """Whether paths that never arrive count in expectations."""
+        return np.less(self.log_hit, 0)
+
+    @property
     @abstractmethod
     def time_scale(self) -> Any:
         """A time in the bulk of the law, from which searches start."""
@@ -88,6 +93,17 @@ class Law(ABC):
     def central_moment(self, order: int) -> Any:
         """E[(τ − mean)^order | τ < ∞], for an order of 2 or more."""
         return self.for_each(lambda law: integrals.moment(law, order, np.sum(law.moment(1))))
+
+    def central_root(self, order: int) -> Any:
+        """The signed root of `central_moment`, which may be a float although that is not."""
+        moments = np.array(self.central_moment(order), dtype=float, ndmin=1)
+        roots = np.sign(moments) * np.abs(moments) ** (1 / order)
+        for i in np.flatnonzero(~((np.abs(moments) > 1e-300) & (np.abs(moments) < np.inf))):
+            law = self.take(np.array([i]))
+            if np.all(order < law.tail_index) and 0 < (mean := np.sum(law.moment(1))) < 1e296:
+                scaled = integrals.moment(law, order, mean, unit=mean)
+                roots[i] = mean * np.sign(scaled) * abs(scaled) ** (1 / order)
+        return roots if self.shape else roots[0]
 
     def laplace(self, s: Floats) -> Floats:
         """E[exp(−sτ); τ < ∞], for finite s > 0."""

@@ -42,9 +42,10 @@ class Diffusion:
     """dX = drift dt + sigma dB from `x0` to `level`, mirrored so that the level is above.
 
     A path that reaches the far end of `domain` is lost, unless `barrier` reflects it first.
-    A miss rarer than 1e-16 counts only with `exact_misses`. `trusted` functions have no narrow
-    features to look for. `level_gap` adds to the scale function at the level, in units of its
-    density there, and so stands for a sliver between `level` and a singular end.
+    A miss rarer than 1e-16 makes the moments infinite only with `exact_misses`, since a fitted
+    drift often turns outwards far beyond its data. `trusted` functions have no narrow features
+    to look for. `level_gap` adds to the scale function at the level, in units of its density
+    there, and so stands for a sliver between `level` and a singular end.
     """
 
     def __init__(
@@ -87,8 +88,8 @@ class Diffusion:
         self._shells.extend()
         self._survey()
         self._settle_fate(math.inf if exact_misses else _CERTAIN)
-        log_hit = float(self.scale.log_hit[self._start_edge]) + 0.0
-        self.log_hit = log_hit if exact_misses or -log_hit > math.exp(-NEGLIGIBLE) else 0.0
+        self.log_hit = float(self.scale.log_hit[self._start_edge]) + 0.0
+        self.may_miss = -self.log_hit > (0.0 if exact_misses else math.exp(-NEGLIGIBLE))
         # The distance to the level at unit noise, and the drift's strength over that distance.
         self.length = float(self.depths[self._start_edge])
         inner = self.table.pull.from_piece(self._start_edge)

@@ -1,11 +1,12 @@
 """Samplers of an interval that are made from others: by inversion, and of one side."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .._laws.law import Law
-from .._numerics.arrays import Indices
+from .._numerics.arrays import Floats, Indices
 from .inversion import SOLVING_COST, TABLE_COST, given_hit_kernel
 from .kernel import Kernel
 from .sampler import ArrayKernel, Draws, Sampler, Task
@@ -17,12 +18,12 @@ class _SolvedSides(ArrayKernel):
 
     mark_count = 1
 
-    def __init__(self, lower: Law, upper: Law) -> None:
-        self.lower, self.upper = lower, upper
+    def __init__(self, lower: Law, upper: Law, upper_share: Floats) -> None:
+        self.lower, self.upper, self.upper_share = lower, upper, upper_share
 
     def draw_block(self, rng: np.random.Generator, indices: Indices, task: Task) -> Draws:
         coin, u = rng.random((2, len(indices)))
-        at_upper = coin < np.exp(self.upper.take(indices).log_hit)
+        at_upper = coin < self.upper_share[indices]
         log_p = np.log(np.maximum(np.minimum(u, 1 - u), 2.0**-54))
         times = np.empty(len(indices))
         for law, chosen in ((self.lower, ~at_upper), (self.upper, at_upper)):
@@ -44,12 +45,12 @@ class _OneSideOfBlocks(ArrayKernel):
         return block
 
 
-def inversion_with_sides(lower: Law, upper: Law, u_error: float) -> Sampler:
-    """Exit times and sides, from the defective laws of the two sides."""
+def inversion_with_sides(lower: Law, upper: Law, upper_share: Any, u_error: float) -> Sampler:
+    """Exit times and sides, from the laws of the two sides and the chance of the upper one."""
     if upper.shape:
-        return Sampler(_SolvedSides(lower, upper), "inversion", SOLVING_COST, u_error)
+        return Sampler(_SolvedSides(lower, upper, upper_share), "inversion", SOLVING_COST, u_error)
     kernels, errors = zip(*(given_hit_kernel(law, u_error) for law in (lower, upper)), strict=True)
-    kernel = EitherSide(kernels[0], kernels[1], np.exp(upper.log_hit))
+    kernel = EitherSide(kernels[0], kernels[1], upper_share)
     return Sampler(kernel, "inversion", TABLE_COST, max(u_error, sum(errors)))
 
 
