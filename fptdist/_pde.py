@@ -116,6 +116,9 @@ def _data(function: Any, name: str, *arguments: Floats) -> Floats:
     values = checks.finite_array(function(*arguments) if callable(function) else function, name)
     if values.shape not in ((), (count,)):
         raise ValueError(f"{name} must return one number for each point, not shape {values.shape}")
+    # One number for all points may be a constant, or a sum that lacks its axis.
+    if callable(function) and not values.ndim and function(*(a[:1] for a in arguments)) != values:
+        raise ValueError(f"{name} must return one number for each point; pass axis=-1 to sums")
     return np.broadcast_to(values, count)
 
 

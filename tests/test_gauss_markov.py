@@ -9,6 +9,7 @@ from battery import LawBattery
 from numpy.testing import assert_allclose
 from sample_checks import POWERFUL_SIZE, assert_cdf_at, assert_samples_follow
 from scipy import integrate
+from scipy.special import ndtr
 
 import fptdist as fd
 from fptdist.methods import Grid
@@ -122,3 +123,114 @@ def test_common_neurons(equilibrium, level):
     dist = fd.GaussMarkovFPT(process, 0, level)
     assert_samples_follow(dist.rvs(POWERFUL_SIZE, random_state=6), dist)
     assert_allclose(dist.expect(), dist.mean())
+
+
+@pytest.mark.parametrize(
+    ("h1", "h2", "hit"),
+    [
+        (lambda t: t, lambda t: 1 - t, np.exp(-2)),
+        (lambda t: -np.expm1(-t), 1, 2 * ndtr(-1)),
+        (lambda t: t, lambda t: 1 + t, 0.5 + np.exp(2) * ndtr(-2)),
+    ],
+    ids=["Brownian bridge", "fading noise", "growing gain"],
+)
+def test_a_process_that_ends(h1, h2, hit):
+    """In Brownian time each level is a line, up to the limit of h1/h2."""
+    dist = fd.GaussMarkovFPT(fd.GaussMarkov(0, h1, h2), 0, 1)
+    assert_allclose(dist.hit_probability, hit, rtol=1e-8)
+    assert_samples_follow(dist.rvs(200_000, random_state=7), dist)
+
+
+def test_a_repelling_process_against_a_line_in_brownian_time():
+    process = fd.GaussMarkov.ornstein_uhlenbeck(rate=-1)
+    dist = fd.GaussMarkovFPT(process, 0, lambda t: np.exp(t) - 0.3 * np.sinh(t))
+    t = np.array([0.1, 1, 5, 20, np.inf])
+    line = fd.WienerFPT(drift=0.3, level=1)
+    assert_allclose(dist.cdf(t), line.cdf(-np.expm1(-2 * t) / 2), atol=1e-9)
+
+
+def test_a_repelling_process_under_an_oscillating_level():
+    process = fd.GaussMarkov.ornstein_uhlenbeck(rate=-1)
+    dist = fd.GaussMarkovFPT(process, 0, lambda t: 1 + 0.5 * np.sin(t))
+    assert_samples_follow(dist.rvs(POWERFUL_SIZE, random_state=8), dist)
+
+
+def neuron(current, sigma=1):
+    return fd.GaussMarkov.ornstein_uhlenbeck(rate=0.1, equilibrium=current, sigma=sigma)
+
+
+@pytest.mark.parametrize(
+    "current",
+    [
+        lambda t: np.where(abs(t - 500.5) < 0.5, 300, 12),
+        lambda t: 10 + 3 * np.sin(t / 5) + 300 * (abs(t - 500.5) < 0.5),
+    ],
+    ids=["after a constant input", "after a periodic input"],
+)
+def test_a_late_pulse_is_seen(current):
+    dist = fd.GaussMarkovFPT(neuron(current), 0, 20)
+    assert dist.cdf(500) < 0.1 and dist.cdf(501) > 0.999
+
+
+def test_a_pulse_train_and_weak_noise():
+    for process in (
+        neuron(lambda t: np.where(t % 25 < 2, 70, 10)),
+        neuron(lambda t: 19 + 5 * np.sin(t / 5), 0.02),
+    ):
+        dist = fd.GaussMarkovFPT(process, 0, 20)
+        assert_samples_follow(dist.rvs(300_000, random_state=9), dist)
+        assert dist.diagnostics.method == "iterative"
+
+
+def test_a_process_that_reverts_arrives_in_the_end():
+    dist = fd.GaussMarkovFPT(neuron(lambda t: np.where(abs(t - 100.5) < 0.5, 250, 0)), 0, 20)
+    assert dist.hit_probability == 1 and dist.sf(1e6) > 0.03
+
+
+def test_paths_see_every_pulse_that_their_times_resolve():
+    process = neuron(lambda t: np.where((t + 37) % 100 < 0.1, 250, 0), 1e-3)
+    rises = np.diff(process.paths(np.arange(0.01, 2000, 0.02), 0, random_state=0)) > 0.1
+    assert np.count_nonzero(rises[1:] & ~rises[:-1]) == 20
+
+
+@pytest.mark.parametrize(
+    ("process", "level", "barrier"),
+    [
+        (WIENER, 1, lambda t: -0.2 - 0.5 * t),
+        (NEURON, 2, NEURON.barrier(-0.3, -0.1)),
+        (WIENER, lambda t: 0.7 + np.exp(-t), 0),
+        (fd.GaussMarkov.wiener(drift=-1), lambda t: 1 + 0.3 * np.sin(t), 0),
+    ],
+    ids=["falling line", "falling exponential", "closing in", "periodic queue"],
+)
+def test_reflected_laws_against_paths_on_a_grid(process, level, barrier):
+    """The step is short enough that its bias is far below the sampling error."""
+    dist = fd.ReflectedGaussMarkovFPT(process, 0, level, barrier)
+    assert dist.hit_probability == 1
+    steps = np.linspace(0, 2, 401)
+    paths = process.paths(steps, 0, size=40_000, barrier=barrier, random_state=10)
+    gaps = np.maximum((level(steps) if callable(level) else level) - paths, 0)
+    survival = np.prod(-np.expm1(-2 * gaps[:, 1:] * gaps[:, :-1] / steps[1]), axis=1)
+    assert abs(survival.mean() - dist.sf(2)) < 5 * survival.std() / 200
+
+
+def test_a_level_may_approach_the_barrier_for_ever():
+    assert fd.ReflectedGaussMarkovFPT(WIENER, 0, lambda t: np.exp(-t), 0).sf(3) < 1e-9
+
+
+def test_noise_that_starts_from_nothing():
+    dist = fd.GaussMarkovFPT(fd.GaussMarkov(0, lambda t: t**3, 1), 0, 1)
+    t = np.array([0.5, 1, 4])
+    assert_cdf_at(dist.rvs(200_000, random_state=11), t, 2 * ndtr(-(t**-1.5)))
+
+
+@pytest.mark.parametrize(
+    ("process", "message"),
+    [
+        (fd.GaussMarkov(0, np.sin, 1), "increasing"),
+        (neuron(lambda t: np.where(t < 300, np.sin(t), np.nan), 3), "nan"),
+    ],
+)
+def test_a_late_fault_is_not_taken_for_an_escape(process, message):
+    with pytest.raises(ValueError, match=message):
+        fd.GaussMarkovFPT(process, 0, 20 if message == "nan" else 3).mean()

@@ -136,3 +136,20 @@ def test_bad_input(call, message):
 def test_a_small_dimension_in_small_units():
     dist = fd.BesselFPT(0.1, 1e-7, 2e-7)
     assert_allclose(dist.expect(), 3e-14 / 0.1, rtol=1e-9)
+
+
+def test_a_start_just_under_a_falling_level():
+    """R² − 3t is a martingale."""
+    dist = fd.BesselFPT(3, 0.999, lambda t: 1 - t)
+    assert_allclose(dist.expect(lambda t: (1 - t) ** 2 - 3 * t), 0.999**2, rtol=1e-9)
+
+
+def test_a_distance_may_be_a_loose_lower_bound():
+    disc = fd.Domain(lambda x: 0.2 * (1 - np.linalg.norm(x, axis=1)), 2)
+    times = fd.BrownianExit(disc, [0, 0]).rvs(500, random_state=0)
+    assert abs(times.mean() - 0.5) < 5 * np.sqrt(1 / 8 / 500)
+
+
+def test_boundary_data_that_forget_their_axis():
+    with pytest.raises(ValueError, match="one number for each point"):
+        fd.solve_laplace(fd.Ball([0, 0], 1), [0, 0], boundary=lambda x: np.sum(x**2), size=9)

@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 
 from .._laws.equations import Equation
 from .._laws.law import Law
+from .._laws.march import March
 from .._laws.moving_level import MovingLevelLaw
 from .._laws.point_mass import PointMass
 from .._models.coefficients import Line
 from .._models.crossing import Crossing
+from .._models.escape import look_for_faults
 from .._models.schedule import Schedule
 from .._numerics import checks
 from .._numerics.arrays import Coefficient
@@ -41,7 +43,7 @@ class _MovingLevel(Distribution):
             arguments[name] = checks.finite_number(arguments[name], name)
         self._crossing = Crossing(**{**arguments, "process": arguments["process"]._model})
         if self._crossing.gap and self._twin is None:
-            self._schedule.look_for_faults()
+            look_for_faults(self._schedule)
         super().__init__(arguments, loc, method)
 
     @cached_property
@@ -67,7 +69,9 @@ class _MovingLevel(Distribution):
     def _build_law(self) -> Law:
         if not self._crossing.gap:
             return PointMass()
-        return MovingLevelLaw(Equation(self._schedule)) if self._twin is None else self._twin._law
+        if self._twin is not None:
+            return self._twin._law
+        return MovingLevelLaw(March(Equation(self._schedule)))
 
     def _builders(self) -> Builders:
         own = {Iterative: self._iterative, Grid: lambda grid: grid_sampler(self._schedule, grid)}

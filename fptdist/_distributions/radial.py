@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._laws.bessel_equation import BesselEquation
 from .._laws.law import Law
+from .._laws.march import March
 from .._laws.moving_level import MovingLevelLaw
 from .._models.diffusion import Diffusion
 from .._models.falling_level import falling_schedule
@@ -100,7 +101,7 @@ class BesselFPT(_Radial):
         if self._falling is None:
             return super()._build_single_law()
         dim, _, x0, _ = self._radial()
-        return MovingLevelLaw(BesselEquation(self._falling[0], dim, x0))
+        return MovingLevelLaw(March(BesselEquation(self._falling[0], dim, x0)))
 
     def _builders(self) -> Builders:
         if self._falling is None:

@@ -1,6 +1,6 @@
 """The Volterra equation of a Bessel process and a moving level.
 
-The schedule is that of Brownian motion from 0, whose height is the level and variance the time.
+The schedule is that of Brownian motion from x0, whose variance is the time.
 """
 
 import numpy as np
@@ -8,20 +8,21 @@ from scipy import special
 
 from .._models.schedule import Schedule
 from .._numerics.arrays import Floats
-from .equations import HEIGHT, RETREAT, VARIANCE, Equation
+from .equations import CLOCK, HEIGHT, RETREAT, RISE, VARIANCE, Equation
 
 
 class BesselEquation(Equation):
     def __init__(self, schedule: Schedule, dim: float, x0: float) -> None:
         super().__init__(schedule)
         self._dim, self._x0 = dim, x0
-        self.origin[..., HEIGHT] = x0
 
     def _parts(self, targets: Floats, sources: Floats) -> tuple[Floats, Floats]:
         """The log of the transition density f, and the kernel over f."""
         nu = self._dim / 2 - 1
-        x, y = targets[:, HEIGHT, None], sources[..., HEIGHT]
-        lag = np.maximum(targets[:, VARIANCE, None] - sources[..., VARIANCE], 1e-100 * x * x)
+        x = self._x0 + targets[:, HEIGHT, None]
+        ahead = targets[:, RISE, None] - sources[..., RISE]
+        lag = targets[:, CLOCK, None] - sources[..., CLOCK]
+        y, lag = np.maximum(x - ahead, 0), np.where(lag > 0, lag, np.nan)
         z = x * y / lag
         with np.errstate(all="ignore"):
             scaled, following = (special.ive(order, np.minimum(z, 1e8)) for order in (nu, nu + 1))
@@ -31,7 +32,7 @@ class BesselEquation(Equation):
                 large, (0.25 - nu * nu) / (2 * z) - 0.5 * np.log(2 * np.pi * z), np.log(scaled)
             )
             deficit = np.where(large, (nu + 0.5) / z, 1 - following / scaled)
-            log_f = np.log(x / lag) + nu * np.log(x / y) - (x - y) ** 2 / (2 * lag) + log_scaled
+            log_f = np.log(x / lag) + nu * np.log(x / y) - ahead**2 / (2 * lag) + log_scaled
             small = (z == 0) | ~(scaled > 1e-280)
             if small.any():
                 w = np.where(small, z, 0) ** 2 / 4
@@ -41,11 +42,12 @@ class BesselEquation(Equation):
                 log_f = np.where(small, near, log_f)
                 ratio = z / (2 * nu + 2) * special.hyp0f1(nu + 2, w) / series
                 deficit = np.where(small, 1 - ratio, deficit)
-        return log_f, targets[:, RETREAT, None] + (nu + 0.5) / x - (x - y + y * deficit) / lag
+        return log_f, targets[:, RETREAT, None] + (nu + 0.5) / x - (ahead + y * deficit) / lag
 
     def kernel(self, targets: Floats, sources: Floats) -> Floats:
         log_f, factor = self._parts(targets, sources)
-        return np.exp(log_f) * factor
+        # The kernel vanishes with the lag, which may have been rounded to 0.
+        return np.where(np.isnan(factor), 0.0, np.exp(log_f) * factor)
 
     def log_forcing(self, states: Floats) -> Floats:
         log_f, factor = self._parts(states, self.origin)
@@ -53,8 +55,8 @@ class BesselEquation(Equation):
 
     def clearance(self, states: Floats) -> Floats:
         t = np.maximum(states[..., VARIANCE], 1e-300)
-        return (states[..., HEIGHT] - np.sqrt(self._x0**2 + self._dim * t)) / np.sqrt(t)
+        return (self._x0 + states[..., HEIGHT] - np.sqrt(self._x0**2 + self._dim * t)) / np.sqrt(t)
 
     def sharpness(self, states: Floats) -> float:
-        crowding = (self._dim + 2) / states[:, HEIGHT]
+        crowding = (self._dim + 2) / (self._x0 + states[:, HEIGHT])
         return float((states[:, RETREAT] ** 2 + crowding**2 / 4).max())

@@ -1,14 +1,34 @@
 """The Volterra equation g(t) = ∫ k(t, s)·g(s) ds − k(t, start) of a moving level."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from .._models.schedule import Schedule, clearance
 from .._numerics.arrays import Floats
+from .._numerics.chebyshev import Piecewise, nodes_between
 from . import flux
 
-HEIGHT, VARIANCE, LOG_GAIN, RETREAT, NOISE, WIDTH, TILT = range(7)
+# The columns of a state. Sources need the first four; flux.pyx reads all but the last two.
+SOURCE_COLUMNS, COLUMNS = 4, 9
+RISE, CLOCK, LOG_GAIN, WIDTH, RETREAT, NOISE, TILT, HEIGHT, VARIANCE = range(COLUMNS)
+
+
+class Frame(NamedTuple):
+    """The height and the variance, measured afresh from a recent time.
+
+    The kernel needs H(t) − ρ·H(s) and V(t) − ρ²·V(s), which cancel at short lags, and at all lags
+    once a repelling process has spread. Neither changes if H and V restart from 0.
+    """
+
+    rise: Piecewise
+    clock: Piecewise
+    log_gain: Piecewise
+    width: Piecewise
+
+    def __call__(self, t: Floats) -> Floats:
+        return np.stack([table(t) for table in self], axis=-1)
 
 
 class Equation:
@@ -19,24 +39,45 @@ class Equation:
         self.tables = schedule.tables(1)
         self.horizon = schedule.chunk(0).end
         # The start, as a source: it lies on the mean path.
-        self.origin = np.zeros((1, 1, 7))
+        self.origin = np.zeros((1, 1, SOURCE_COLUMNS))
+        if schedule.crossing.barrier is not None:
+            self.origin[..., WIDTH] = self.tables.width(0.0) - schedule.crossing.gap
 
     def extend(self) -> None:
         self.horizon = self.schedule.chunk(self.chunks).end
         self.chunks += 1
         self.tables = self.schedule.tables(self.chunks)
 
-    def states(self, t: Floats, *, sources: bool = False) -> Floats:
-        """What the kernel needs at each time, along a last axis; less, for its sources."""
-        states, tables = np.zeros((*t.shape, 7)), self.tables
-        columns = [tables.height, tables.variance, tables.log_gain]
-        if not sources:
-            columns += [tables.retreat, tables.noise, tables.width]
-        for column, table in enumerate(columns):
-            states[..., column] = table(t)
-        if not sources and self.schedule.barrier_constant:
+    def states(self, t: Floats) -> Floats:
+        """What the kernel needs at each time, along a last axis, in the frame of the start."""
+        states, tables = np.zeros((*t.shape, COLUMNS)), self.tables
+        states[..., RISE] = states[..., HEIGHT] = tables.height(t)
+        states[..., CLOCK] = states[..., VARIANCE] = tables.variance(t)
+        states[..., LOG_GAIN], states[..., RETREAT] = tables.log_gain(t), tables.retreat(t)
+        states[..., NOISE], states[..., WIDTH] = tables.noise(t), tables.width(t)
+        if self.schedule.barrier_constant:
             states[..., TILT] = self.schedule.barrier_constant * np.exp(-states[..., LOG_GAIN])
         return states
+
+    def frame(self, edges: Floats) -> Frame:
+        """On panels that hold no edge of the tables, from the start of the last panel."""
+        tables, nodes = self.tables, nodes_between(edges[:-1], edges[1:])
+        gains = np.exp(tables.log_gain(nodes) - tables.log_gain(edges[-2]))
+
+        def solve(source: Piecewise, factors: Floats) -> Piecewise:
+            """By variation of constants."""
+            within, totals = Piecewise.from_values(
+                edges, source(nodes) / factors
+            ).running_integrals()
+            within[:-1] -= np.cumsum(totals[-2::-1])[::-1, None]
+            return Piecewise.from_values(edges, within * factors)
+
+        return Frame(
+            solve(tables.retreat, gains),
+            solve(tables.noise, gains * gains),
+            tables.log_gain,
+            tables.width,
+        )
 
     def kernel(self, targets: Floats, sources: Floats) -> Floats:
         return flux.kernel(targets, sources)
@@ -57,18 +98,10 @@ class Equation:
         """How many standard deviations the level is above the paths, at least."""
         return clearance(states[..., HEIGHT], states[..., VARIANCE], states[..., WIDTH])
 
-    def cancellation(self, states: Floats, lag: float) -> float:
-        """The relative noise on a panel, from differences of variances that have grown apart."""
-        last = states[-1]
-        if last[LOG_GAIN] <= 0:
-            return 0.0
-        spread = abs(last[RETREAT]) * last[VARIANCE] / last[NOISE] + abs(last[HEIGHT])
-        return float(2e-12 * spread / math.sqrt(last[NOISE] * lag))
-
     def sharpness(self, states: Floats) -> float:
         """The reciprocal of the lag over which the kernel changes near the diagonal."""
         noise = states[:, NOISE]
-        rates = states[:, RETREAT] ** 2 / noise + noise * states[:, TILT] ** 2
+        rates = states[:, RETREAT] ** 2 / noise + noise * np.maximum(states[:, TILT], 0) ** 2
         if states[0, WIDTH] > 0:
-            rates += 2 * noise / states[:, WIDTH] ** 2
+            rates += 2 * noise / states[:, WIDTH] / states[:, WIDTH]
         return float(rates.max())

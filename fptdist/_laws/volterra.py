@@ -12,10 +12,11 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
+from .._models.escape import ends_safely_before, is_safe_from
 from .._numerics.arrays import Floats
 from .._numerics.chebyshev import TERMS, Piecewise
 from .._numerics.errors import AccuracyError
-from .equations import LOG_GAIN, Equation
+from .equations import CLOCK, LOG_GAIN, RISE, SOURCE_COLUMNS, Equation, Frame
 
 NODES, WEIGHTS = legendre.leggauss(TERMS)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(NODES, TERMS - 1))
@@ -23,7 +24,9 @@ _TOLERANCE = 1e-10
 # Solving starts where the level is this many standard deviations away: a probability of 1e-33.
 # If it doesn't come so near at first, the second serves.
 _FIRST_CLEARANCES = 12.0, 34.0
-_FORGOTTEN = 36.0
+_FORGOTTEN = 28.0
+# The most that the log of the gain may change on a panel, so that a frame's series converge.
+_MAX_SWING = 2.0
 
 
 @cache
@@ -55,9 +58,10 @@ class Volterra:
         # The probability of arriving by each edge; `work` counts values of the kernel.
         self.masses, self.work = [0.0], 0
         self._width = self.start / 8
-        # The states at the panels' nodes, and the probability that each stands for.
-        self._sources, self._shares = np.empty((1, 64 * TERMS, 7)), np.empty(64 * TERMS)
-        self._forgotten = 0
+        # The nodes of the panels that are not forgotten, in the frame of `end`, and the
+        # probability that each stands for.
+        self._sources, self._shares = np.empty((0, SOURCE_COLUMNS)), np.empty(0)
+        self._kink = math.inf
 
     def _find_start(self) -> float:
         equation, schedule = self.equation, self.equation.schedule
@@ -73,7 +77,9 @@ class Volterra:
                     first = int(np.argmax(near[1:]))
                     return self._narrow_down(times[first], times[first + 1], enough)
                 index += 1
-                if index >= 8 and enough > 30 and schedule.is_safe_from(index, 1e-200):
+                if index >= 8 and enough > 30 and is_safe_from(schedule, index, 1e-200):
+                    return float(edges[-1]) / 2
+                if ends_safely_before(schedule, index):
                     return float(edges[-1]) / 2
                 if index < 8 and not schedule.has_chunk(index):
                     break
@@ -101,87 +107,99 @@ class Volterra:
         edges = equation.tables.height.edges
         room = float(edges[np.searchsorted(edges, left, side="right")]) - left
         width = room / math.ceil(room / self._width - 0.2) if room > self._width else room
+        failures = 0
         while (error := self._try(left, left + width if width < room else left + room)) > 1:
-            width /= 2
+            failures += 1
+            width /= 2 ** min(failures, 3)
             if width < 1e-14 * left:
                 raise AccuracyError(f"the density changes too fast to follow near t = {left:.6g}")
         # The error goes as about the twelfth power of the width, unless it is rounding noise.
         # So a panel that passed is never followed by a narrower one.
-        wanted = width * min(max(0.85 * max(error, 1e-6) ** (-1 / 12), 1.1), 2.0)
-        self._width = min(max(wanted, self._width * (width == room)), self.end)
+        growth = min(max(0.85 * max(error, 1e-9) ** (-1 / 12), 1.1), 2.0)
+        self._width = min(max(width * growth, self._width * (width == room)), self.end)
+        # Repeated failures mark a kink. Panels may grow in proportion to their distance from it.
+        if failures:
+            self._kink = left if failures > 1 else math.inf
+        self._width = max(self._width, 2 * (self.end - self._kink))
 
     def _try(self, left: float, right: float) -> float:
         """The error of a panel over what is allowed; it is kept if that is at most 1."""
         equation, half = self.equation, (right - left) / 2
         times = left + half * (1 + NODES)
         states = equation.states(times)
+        swing = float(np.ptp(states[:, LOG_GAIN]))
         # The paths could come and go between the nodes.
-        if np.ptp(np.clip(equation.clearance(states), -38, 38)) > 10:
+        if np.ptp(np.clip(equation.clearance(states), -38, 38)) > 10 or swing > _MAX_SWING:
             return math.inf
-        sharpness = equation.sharpness(states) + float(np.ptp(states[:, LOG_GAIN])) / half
-        forcing = equation.forcing(states)
-        known = forcing + self._history(times, states, left, sharpness)
+        sharpness, forcing = equation.sharpness(states) + swing / half, equation.forcing(states)
+        # Gauss's rule on a panel holds from a little way beyond it. Narrow panels may have
+        # passed that test while a wide one before them has not.
+        recent = np.array(self.edges[-200:])
+        widths = np.diff(recent)
+        near = recent[np.argmax(np.append(left - recent[1:] < 0.4 * widths, True)) :]
+        frame = equation.frame(np.append(near, right))
+        states[:, :SOURCE_COLUMNS] = frame(times)
+        known = forcing + self._near_history(times, states, frame, sharpness)
+        known += self._far_history(states, len(near) - 1)
         places, weights = _own_panel(_levels(2 * half * sharpness))
-        kernel = equation.kernel(states, equation.states(left + half * (1 + places), sources=True))
+        kernel = equation.kernel(states, frame(left + half * (1 + places)))
         matrix = (kernel[:, None, :] @ weights)[:, 0] * half
         values = np.linalg.solve(np.eye(TERMS) - matrix, known)
         series = _TO_COEFFICIENTS @ values
 
+        # A narrow panel holds little probability, and so needs fewer digits.
+        leeway = max(widths[-30:].max(initial=0.0) / (2 * half), 1) ** 1.5
         # Rounding t itself leaves noise, and so does cancellation against the forcing.
-        noise = 1e-14 * right / half + min(equation.cancellation(states, half), 1e-7)
-        size = np.abs(values).max() * (_TOLERANCE + noise)
-        allowed = size + 1e-14 * (self.masses[-1] / half + 20 * np.abs(forcing).max()) + 1e-305
+        allowed = np.abs(values).max() * (min(_TOLERANCE * leeway, 1e-4) + 1e-14 * right / half)
+        allowed += 1e-14 * (self.masses[-1] / half + 20 * np.abs(forcing).max()) + 1e-305
         error = float(np.abs(series[-2:]).max() / allowed)
         if error <= 1:
-            self._keep(right, series, states, values * WEIGHTS * half)
+            self._keep(series, states[:, :SOURCE_COLUMNS], values * WEIGHTS * half, frame)
         return error if error == error else math.inf
 
-    def _history(self, times: Floats, states: Floats, left: float, sharpness: float) -> Floats:
-        equation, edges, total = self.equation, self.edges, np.zeros(TERMS)
-        # Gauss's rule on a panel holds from a little way beyond it. Narrow panels may have
-        # passed that test while a wide one before them has not.
-        recent = np.array(edges[-200:])
-        near = np.append(left - recent[1:] < 0.4 * np.diff(recent), True)
-        far = len(edges) - len(recent) + int(np.argmax(near))
-        for panel in range(far, len(self.series)):
-            begin, end = edges[panel], edges[panel + 1]
+    def _near_history(
+        self, times: Floats, states: Floats, frame: Frame, sharpness: float
+    ) -> Floats:
+        """The integral over the frame's earlier panels."""
+        edges, total = frame.rise.edges[:-1].tolist(), np.zeros(TERMS)
+        for series, begin, end in zip(self.series[::-1], edges[-2::-1], edges[::-1], strict=False):
             least, most = np.sqrt(times - end)[:, None], np.sqrt(times - begin)[:, None]
             # After a kink the integrand changes within the least u.
-            closeness = math.ceil(math.log2(most[0, 0] / max(least[0, 0], 1e-9 * most[0, 0]))) - 4
+            closeness = math.ceil(math.log2(most[0, 0] / max(least[0, 0], 1e-9 * most[0, 0]))) - 2
             shares, weights = _graded_rule(max(_levels((end - begin) * sharpness), closeness))
             u = least + (most - least) * shares
             sources = times[:, None] - u * u
-            kernel = equation.kernel(states, equation.states(sources, sources=True))
-            density = Piecewise([begin, end], self.series[panel][None])(sources)
+            kernel = self.equation.kernel(states, frame(sources))
+            density = Piecewise([begin, end], series[None])(sources)
             total += (kernel * density * u) @ weights * 2 * (most - least)[:, 0]
         self.work += 20_000
-        if far:
-            first = min(self._forgotten, far - 1)
-            kept = slice(first * TERMS, far * TERMS)
-            kernel = equation.kernel(states, self._sources[:, kept])
-            total += kernel @ self._shares[kept] + kernel[:, 0] * self.masses[first]
-            self.work += kernel.size
         return total
 
-    def _keep(self, right: float, series: Floats, states: Floats, shares: Floats) -> None:
-        count = len(self.series) * TERMS
-        if count == len(self._shares):
-            self._sources = np.concatenate([self._sources, self._sources], axis=1)
-            self._shares = np.concatenate([self._shares, self._shares])
-        self._sources[0, count : count + TERMS], self._shares[count : count + TERMS] = (
-            states,
-            shares,
-        )
-        self.end = right
-        self.edges.append(right)
+    def _far_history(self, states: Floats, near_panels: int) -> Floats:
+        """The integral over the panels before the near ones."""
+        if not self.series:
+            return np.zeros(TERMS)
+        kept = len(self._shares) // TERMS
+        count = max(kept - near_panels, 0) * TERMS
+        kernel = self.equation.kernel(states, self._sources[None, : count or 1])
+        self.work += kernel.size
+        # The oldest source stands for all that came before it too.
+        forgotten = self.masses[len(self.series) - max(kept, near_panels)]
+        return kernel[:, :count] @ self._shares[:count] + kernel[:, 0] * forgotten
+
+    def _keep(self, series: Floats, sources: Floats, shares: Floats, frame: Frame) -> None:
+        self.end = float(frame.rise.edges[-1])
+        self.edges.append(self.end)
         self.series.append(series)
         self.masses.append(self.masses[-1] + float(shares.sum()))
-        while (
-            self._forgotten + 1 < len(self.series)
-            and self._sources[0, (self._forgotten + 1) * TERMS, LOG_GAIN] - states[-1, LOG_GAIN]
-            > _FORGOTTEN
-        ):
-            self._forgotten += 1
+        last = frame(np.array(self.end))
+        sources, shares = np.concatenate([self._sources, sources]), np.append(self._shares, shares)
+        remembered = sources[::TERMS, LOG_GAIN] - last[LOG_GAIN] < _FORGOTTEN
+        first = max(int(np.argmax(remembered)) - 1, 0) * TERMS
+        self._sources, self._shares = sources[first:], shares[first:]
+        gains = np.exp(self._sources[:, LOG_GAIN] - last[LOG_GAIN])
+        self._sources[:, RISE] -= last[RISE] * gains
+        self._sources[:, CLOCK] -= last[CLOCK] * gains * gains
 
 
 def _levels(lags: float) -> int:

@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.arrays import Coefficient, Floats
+from .._numerics.arrays import ArrayFunction, Coefficient, Floats
 from .._numerics.checks import array_function
 from .gauss_markov import Process, growth
+
+# How closely the user's functions are searched for pulses.
+PROBES_IN_TIME_SCALE = 128
 
 
 class Steady(NamedTuple):
@@ -46,7 +49,7 @@ class Crossing:
                 )
             if first <= floor and self.gap:
                 raise ValueError(f"level must start above the barrier ({floor}), not at {first}")
-            if self.gap:
+            if self.gap and not self._all_constant:
                 self._refuse_meeting(self.barrier, first - floor)
             if self.sign < 0:
                 self.barrier = None  # The level shields it.
@@ -63,7 +66,7 @@ class Crossing:
                 moved = abs(abs(self.level(t) - mean) / self.gap - 1)
             except Exception:
                 return True
-            return not (abs(variance) < self.gap**2 / 4 and abs(log_gain) < 1 and moved < 0.5)
+            return not (-1e-6 < variance / self.gap**2 < 0.25 and abs(log_gain) < 1 and moved < 0.5)
 
         # Upwards from a tiny time, since a function may come back to its first value.
         elapsed = max(2.0**-120, 1e-9 * abs(self.t0))
@@ -74,15 +77,19 @@ class Crossing:
 
     def _probes(self, count: int) -> Floats:
         """Times that are dense at first, and then spread out to any horizon that matters."""
-        spread = np.geomspace(16, 1e12, count)[1:]
-        return self.t0 + self.time_scale * np.append(np.linspace(0, 16, count), spread)
+        dense = max(count / PROBES_IN_TIME_SCALE, 16)
+        spread = np.geomspace(dense, 1e12, count // 4)[1:]
+        return self.t0 + self.time_scale * np.append(np.linspace(0, dense, count), spread)
 
     @cached_property
     def steady(self) -> Steady | None:
         """The time-homogeneous problem that this one is, if it is one."""
         try:
             with np.errstate(all="ignore"):
-                return self._steady_at(self._probes(8)) and self._steady_at(self._probes(4096))
+                steady = self._steady_at(self._probes(16))
+                if self._all_constant and getattr(self.process, "constant_input", None) is not None:
+                    return steady
+                return steady and self._steady_at(self._probes(1 << 16))
         except Exception:
             return None  # Tabulating will show whether the failure matters.
 
@@ -110,13 +117,10 @@ class Crossing:
         push = 0.0 if abs(speed - drift) < 1e-14 * abs(drift) else self.sign * (speed - drift)
         return Steady(float(push), rate, process.sigma, width)
 
-    def _refuse_meeting(self, barrier: Coefficient, first_width: float) -> None:
+    def _refuse_meeting(self, barrier: ArrayFunction, first_width: float) -> None:
         """Unless the paths have all but surely arrived before the two have closed half the gap."""
-        if self._all_constant:
-            return
-        assert callable(barrier)
-        crossings = 0.0
-        for times in np.array_split(self._probes(512), 64):
+        hazard = 0.0
+        for times in np.array_split(self._probes(512)[:-112], 33):
             try:
                 levels = self.level(times)
                 widths = levels - barrier(times)
@@ -124,16 +128,18 @@ class Crossing:
                     noise = self.process.sketch(times[0], 0.0, times[:2]).variance[1]
             except Exception:
                 return
-            clear = np.abs(widths) > 1e-9 * np.abs(levels)
-            if (widths <= 0).any() and clear.any():
-                raise ValueError(
-                    f"level meets the barrier near t = {times[np.argmax(widths <= 0)]:.4g}, while "
-                    "paths survive; keep it above the barrier"
-                )
+            rounding = 1e-9 * (np.abs(levels) + first_width)
+            if np.count_nonzero((widths > 0) & (widths < rounding)) > 1:
+                return  # They only approach each other.
+            if (widths <= 0).any() and (np.abs(widths) > rounding).any():
+                raise meeting(times[np.argmax(widths <= 0)])
             # The slowest mode between them decays at the rate π²σ²/(8·width²).
-            counted = np.maximum(widths, first_width / 2) * np.where(
-                widths < first_width / 2, np.inf, 1
-            )
-            crossings += noise * len(times) * float(np.mean(1.23 / counted**2))
-            if crossings > 28 or not clear.all():
+            hazard += noise * float(np.sum(1.23 * widths[widths > first_width / 2] ** -2.0))
+            if hazard > 28:
                 return
+
+
+def meeting(t: float) -> ValueError:
+    return ValueError(
+        f"level meets the barrier near t = {t:.4g}, while paths survive; keep it above the barrier"
+    )

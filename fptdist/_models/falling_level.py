@@ -46,11 +46,12 @@ def falling_schedule(
                 f"level must be a number or a decreasing function; it rises by t = {t:.4g}"
             )
         before, previous = t, now
-    schedule = Schedule(Crossing(Linear(0.0, 1.0, 0.0, 1.0, "drift"), 0.0, level), end)
+    schedule = Schedule(Crossing(Linear(0.0, 1.0, 0.0, 1.0, "drift"), x0, level), end)
     count = 1
     while schedule.chunk(count - 1).end < min(horizon, end * (1 - 2e-7)):
         count += 1
-    table = schedule.tables(count).height
+    height = schedule.tables(count).height
+    table = Piecewise.from_values(height.edges, height(height.nodes()) + x0)
     if math.isfinite(end):
         # A straight line closes the last sliver.
         closing = np.zeros((1, table.coefficients.shape[1]))

@@ -17,6 +17,11 @@ from .._numerics.chebyshev import Piecewise, nodes_between
 from .._numerics.checks import array_function
 
 _MAX_INPUT_PIECES = 300_000
+_FEWEST_PROBES, _MOST_PROBES = 1024, 1 << 16
+
+
+class ProcessEndsError(ValueError):
+    """The factors describe no noise beyond some time: h2 reaches 0, or h1/h2 a limit."""
 
 
 class Moments(NamedTuple):
@@ -35,6 +40,12 @@ class Flow(NamedTuple):
 def growth(rate: float, t: Any) -> Any:
     """(exp(rate·t) − 1)/rate."""
     return np.expm1(rate * t) / rate if rate else t
+
+
+def probes_between(start: float, end: float, spacing: float) -> Floats:
+    """Times at which to look for brief features: this far apart, unless that takes too many."""
+    count = int(min(max((end - start) / spacing, _FEWEST_PROBES), _MOST_PROBES))
+    return start + (end - start) * (np.arange(count) + 0.5) / count
 
 
 class Linear:
@@ -56,20 +67,24 @@ class Linear:
         mean = x0 + (push + self.rate * x0) * growth(self.rate, elapsed)
         return Moments(mean, self.sigma**2 * growth(2 * self.rate, elapsed), self.rate * elapsed)
 
-    def flow(self, t0: float, x0: float, end: float) -> Flow:
+    def flow(self, t0: float, x0: float, end: float, probes: Floats | None = None) -> Flow:
+        """The input is checked at the increasing `probes`; by default, on a fine grid."""
         if (push := self.constant_input) is not None:
             return Flow(lambda t: self._steady(push, x0, t - t0), np.array([t0, end]))
-        mean = self._driven_mean(t0, x0, end)
+        mean = self._driven_mean(t0, x0, end, probes)
         return Flow(lambda t: self._steady(0.0, 0.0, t - t0)._replace(mean=mean(t)), mean.edges)
 
-    def _driven_mean(self, t0: float, x0: float, end: float) -> Piecewise:
+    def _driven_mean(
+        self, t0: float, x0: float, end: float, probes: Floats | None = None
+    ) -> Piecewise:
         count = math.ceil(abs(self.rate) * (end - t0) / 1.5) or 1
         if count > _MAX_INPUT_PIECES:
             raise ValueError(f"the times span too many time constants to follow {self.name}")
         edges = np.linspace(t0, end, count + 1)
-        probes = np.linspace(t0, end, 1026)[1:-1]
+        if probes is None:
+            probes = probes_between(t0, end, (end - t0) / max(16384, 256 * count))
         floor = self.sigma * math.sqrt(count / (end - t0))
-        pieces = 4 * count + 20_000
+        pieces = 4 * count + _MAX_INPUT_PIECES
         edges = approximate(
             self.input, edges, self.name, floor=floor, probes=probes, max_pieces=pieces
         ).edges
@@ -92,7 +107,8 @@ class Linear:
         variance = (gain + 1) * unit * (0.5 * self.sigma**2)
         if self.constant_input is not None or not elapsed.size:
             return Moments(unit * (self.constant_input or 0.0), variance, gain)
-        mean = self._driven_mean(times[0], 0.0, times[-1])(times)
+        probes = np.union1d(times[1:-1], probes_between(times[0], times[-1], np.ptp(times) / 16384))
+        mean = self._driven_mean(times[0], 0.0, times[-1], probes)(times)
         return Moments(mean[1:] - gain * mean[:-1], variance, gain)
 
     def rates(self, variance: Piecewise, log_gain: Piecewise) -> tuple[Floats, Floats]:
@@ -143,7 +159,7 @@ class Factorised:
             gain = _checked_gain(h2 / h20, t)
             return Moments(m + gain * (x0 - m0), h2 * (h1 - gain * h10), np.log(gain))
 
-    def flow(self, t0: float, x0: float, end: float) -> Flow:
+    def flow(self, t0: float, x0: float, end: float, probes: Floats | None = None) -> Flow:
         return Flow(lambda t: self.sketch(t0, x0, t), np.array([t0, end]))
 
     def steps(self, times: Floats) -> Moments:
@@ -161,12 +177,14 @@ class Factorised:
         nodes = variance.nodes()
         rate, slope = log_gain.derivative()(nodes), variance.derivative()(nodes)
         noise = slope - 2 * rate * variance(nodes)
-        rounding = 1e-10 * (
-            np.abs(slope) + self.size_of_variance(nodes[-1, -1]) / variance.widths[:, None]
-        )
-        if (noise < -rounding).any() or not (noise > rounding).any():
-            raise not_increasing(float(nodes.flat[np.argmin(noise)]))
-        return rate, np.maximum(noise, 1e-3 * rounding)
+        size = np.abs(slope) + self.size_of_variance(nodes[-1, -1]) / variance.widths[:, None]
+        if (noise < -1e-10 * size).any():
+            raise not_increasing(float(nodes.flat[np.argmin(noise / size)]))
+        if not (noise[-1] > 1e-10 * size[-1]).any():
+            raise ProcessEndsError(
+                f"h1/h2 must be increasing, but it stops near t = {nodes[-1, -1]:.6g}"
+            )
+        return rate, np.maximum(noise, 1e-13 * size)
 
     def size_of_variance(self, t: float) -> float:
         _, h1, h2 = self.factors(np.array(t))
@@ -202,7 +220,7 @@ def _checked_gain(gain: Floats, t: Floats) -> Floats:
     bad = ~((gain > 0) & (gain < np.inf))
     if bad.any():
         where = np.broadcast_to(t, np.shape(bad))[bad].flat[0]
-        raise ValueError(f"h2 must keep one sign and never be 0, but does not by t = {where:.6g}")
+        raise ProcessEndsError(f"h2 must keep one sign and not be 0, but fails by t = {where:.6g}")
     return gain
 
 

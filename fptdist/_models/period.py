@@ -3,7 +3,8 @@
 import numpy as np
 
 from .._numerics.arrays import Floats
-from .gauss_markov import Linear
+from .crossing import PROBES_IN_TIME_SCALE
+from .gauss_markov import Linear, probes_between
 from .schedule import Schedule, Tables
 
 _TOLERANCE = 1e-9
@@ -26,11 +27,11 @@ def find_period(schedule: Schedule, tables: Tables, end: float, horizon: float) 
         candidates = [end / 8]
     else:
         # A smooth function of the coefficients locates a period best, even if they jump.
-        guide = (
-            tables.height
-            if np.ptp(tables.height(times)) > 1e-6 * np.sqrt(tables.variance(end))
-            else coefficients[int(np.argmax(swings))]
-        )
+        guide = coefficients[int(np.argmax(swings))]
+        if swings[-1] > 1e-6:
+            guide = tables.width
+        elif rate > 0 and np.ptp(tables.height(times)) > 1e-6 * np.sqrt(tables.variance(end)):
+            guide = tables.height
         values = guide(times)
         middle = values.min() + 0.47 * np.ptp(values)
         rising = np.flatnonzero((values[:-1] < middle) & (values[1:] >= middle))
@@ -60,30 +61,33 @@ def _repeats(before: Floats, after: Floats, tolerance: Floats | float) -> bool:
 
 def _lasts(schedule: Schedule, tables: Tables, end: float, period: float, horizon: float) -> bool:
     """Ask the user's own functions, at a great many later times."""
-    crossing = schedule.crossing
-    count = 8192
-    turns = np.round(np.geomspace(1, min(max(horizon / period, 2), 1e11), count))
-    times = crossing.t0 + end - period * ((np.arange(count) * 0.6180339887498949) % 1)
-    process, spread = crossing.process, float(np.sqrt(tables.variance(end)))
-    functions = [(crossing.level, spread)]
-    if isinstance(process, Linear):
-        functions.append((process.input, spread * abs(process.rate)))
-    elif tables.rate(end) < 0:
+    crossing, process = schedule.crossing, schedule.crossing.process
+    horizon = min(max(horizon, end + period), 1e11 * period)
+    if not isinstance(process, Linear) and tables.rate(end) < 0:
         # Factors that hold exponentials can't be asked about later times.
-        turns = np.minimum(turns, max(200 / abs(float(tables.rate(end))) / period, 1) // 1)
-    if crossing.barrier is not None:
-        barrier = crossing.barrier
-        functions[0] = (lambda t: crossing.level(t) - barrier(t), spread)
-        functions.append((lambda t: crossing.level(t + period) - crossing.level(t), spread))
+        horizon = min(horizon, end + max(200 / -float(tables.rate(end)), period))
+    spacing = crossing.time_scale / PROBES_IN_TIME_SCALE
+    dense = min(horizon, end + 65536 * spacing)
+    later = np.append(probes_between(end, dense, spacing), np.geomspace(dense, horizon, 8192))
+    turns = np.floor((later - end) / period) + 1
+    later += crossing.t0
+    # The period has about twelve digits, so the phase is uncertain.
+    phases = later - turns * period + np.array([[-1], [1]]) * 1e-10 * turns * period
+
+    spread = float(np.sqrt(tables.variance(end)))
+    functions = [(crossing.level, spread)]
+    if (barrier := crossing.barrier) is not None:
+        functions = [
+            (lambda t: crossing.level(t) - barrier(t), spread),
+            (lambda t: crossing.level(t + period) - crossing.level(t), spread),
+        ]
+    if isinstance(process, Linear) and process.constant_input is None:
+        functions.append((process.input, spread * abs(process.rate)))
     try:
         for function, floor in functions:
-            now, later = function(times), function(times + turns * period)
-            # The period has about twelve digits, so the phase drifts.
-            allowed = _TOLERANCE * (np.abs(now).max() + floor) + 1e-10 * turns * np.ptp(now)
-            misses = np.abs(now - later) > allowed
-            if (misses.any() and not np.ptp(now)) or (
-                misses[1:] & misses[:-1] & (turns[1:] < 1e6)
-            ).any():
+            known, found = function(phases), function(later)
+            allowed = _TOLERANCE * (np.abs(known).max() + floor) + 1e-10 * turns * np.ptp(known)
+            if (np.abs(found - known.mean(axis=0)) > np.ptp(known, axis=0) + allowed).any():
                 return False
     except Exception:
         return False

@@ -5,20 +5,19 @@ Everything is mirrored, so that the level is above the process.
 
 import math
 import threading
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._numerics.approximation import TooRoughError, approximate
-from .._numerics.arrays import ArrayFunction, Floats
-from .._numerics.chebyshev import Piecewise, nodes_between
-from .crossing import Crossing
-from .gauss_markov import Moments, barrier_constant
+from .._numerics.arrays import Floats
+from .._numerics.chebyshev import Piecewise
+from .crossing import PROBES_IN_TIME_SCALE, Crossing, meeting
+from .gauss_markov import Linear, Moments, barrier_constant, probes_between
 
 _MAX_PIECES = 200_000
-_MAX_RETRIES = 30
-# How much further, in chunks and in pieces, an escape is confirmed.
-_LOOKAHEAD, _LOOKAHEAD_PIECES = 24, 3000
+MAX_RETRIES = 30
 
 
 class Tables(NamedTuple):
@@ -84,16 +83,9 @@ class Schedule:
             return False
         return True
 
-    def look_for_faults(self) -> None:
-        """Raise now what the first few time scales hold, if paths are sure to get there."""
-        hazard = 0.0
-        for index in range(6 + _MAX_RETRIES):
-            chunk = self.chunk(index)
-            tables, end = chunk.tables, chunk.end
-            hazard += chunk.hazard
-            passed = tables.height(end) < -4 * np.sqrt(tables.variance(end))
-            if passed or hazard > 2 or end > 8 * self.crossing.time_scale:
-                return
+    @property
+    def last_chunk(self) -> Chunk:
+        return self._chunks[-1]
 
     def tables(self, chunks: int) -> Tables:
         """At least this many chunks, joined."""
@@ -103,21 +95,6 @@ class Schedule:
                 parts = [chunk.tables for chunk in self._chunks]
                 self._joined = len(parts), Tables._make(map(Piecewise.join, *parts))
             return self._joined[1]
-
-    def is_safe_from(self, index: int, risk: float) -> bool:
-        """Whether a hit from this chunk on is less likely than `risk`, as far as can be seen."""
-        pieces = 0
-        for later in range(index, index + _LOOKAHEAD):
-            if not self.has_chunk(later):
-                # Functions that grow exponentially end by overflowing, which hides no hit.
-                runaway = abs(self._log_gain) > 8 or self._chunks[-1].threat == 0
-                fault = "level" in str(self.obstacle) and "inf" not in str(self.obstacle)
-                return runaway and not fault and self._chunks[-1].threat < 1e-9
-            chunk = self.chunk(later)
-            risk, pieces = risk - chunk.threat, pieces + chunk.pieces
-            if risk < 0 or pieces > _LOOKAHEAD_PIECES:
-                break
-        return risk >= 0
 
     def _extend(self) -> None:
         start = self._elapsed
@@ -134,19 +111,23 @@ class Schedule:
             # A function may fail after every path has arrived, so come at the place in steps.
             self._retries += 6 if isinstance(error, TooRoughError) else 1
             self._length = (stop - start) / 2
-            if self._retries > _MAX_RETRIES:
+            if self._retries > MAX_RETRIES:
                 self.obstacle = error
             return
-        self._chunks.append(_assess(tables))
-        self._elapsed, self._pieces = self._chunks[-1].end, self._pieces + self._chunks[-1].pieces
+        chunk = _assess(tables)
+        self._chunks.append(chunk)
+        self._elapsed, self._pieces = chunk.end, self._pieces + chunk.pieces
+        # Tolerances follow a chunk's largest values, so it must not grow by many e-folds.
         change = float(np.abs(tables.rate.coefficients[:, 0]) @ tables.rate.widths)
-        if self._chunks[-1].pieces < 150 and change < (100 if self._log_gain < 0 else 8):
+        steady = change < 100 and self._variance < 3e3 * tables.variance(start)
+        if chunk.pieces < 150 and (steady or not start):
             self._length = min(2 * (stop - start), stop)
 
     def _tabulate(self, start: float, stop: float) -> Tables:
         crossing, process, sign = self.crossing, self.crossing.process, self.crossing.sign
         first, last = crossing.t0 + start, crossing.t0 + stop
-        flow = process.flow(first, self._mean, last)
+        probes = probes_between(first, last, crossing.time_scale / PROBES_IN_TIME_SCALE)
+        flow = process.flow(first, self._mean, last, probes)
 
         def moments(t: Floats) -> Moments:
             mean, variance, log_gain = flow.moments(t)
@@ -163,31 +144,30 @@ class Schedule:
         floor = spread + 0.1 * abs(final.mean[0]) + crossing.gap * math.exp(self._log_gain)
         # Few paths last long unless they spread out, so late times need fewer digits.
         tolerance = min(1e-14 * math.sqrt(max(stop / crossing.time_scale, 1)), 1e-7)
-        functions: list[tuple[ArrayFunction, str, float]] = [
-            (lambda t: moments(t).log_gain, "h2", 1.0),
-            (lambda t: moments(t).variance, "h1", process.size_of_variance(last)),
-            (height, "level", floor),
-        ]
-        edges, probes = flow.edges, np.linspace(first, last, 514)[1:-1]
-        for function, name, size in functions:
-            table = approximate(
-                function,
-                edges,
-                name,
-                floor=size,
-                tolerance=tolerance,
-                probes=probes,
-                max_pieces=4000,
-            )
-            edges = table.edges
+        fit = partial(approximate, tolerance=tolerance, max_pieces=4000 + len(flow.edges))
+        edges, glance = flow.edges, probes[:: len(probes) // 256]
+        edges = fit(lambda t: moments(t).log_gain, edges, "h2", floor=1.0, probes=glance).edges
+        size = min(
+            process.size_of_variance(last), 10 * process.size_of_variance(first) + crossing.gap**2
+        )
+        edges = fit(lambda t: moments(t).variance, edges, "h1", floor=size, probes=glance).edges
+        table = fit(height, edges, "level", floor=floor, probes=probes)
         self._refuse_jumps(table, max(1e-8, 1e3 * tolerance) * floor)
+        edges, nodes, retreat = table.edges, table.nodes(), None
+        if isinstance(process, Linear) and process.rate > 0:
+            # Once the mean has run away, the level's own motion is lost in the height.
+            level = fit(crossing.level, edges, "level", floor=crossing.gap)
+            edges, nodes = level.edges, level.nodes()
+            drift = process.input(nodes) + process.rate * level(nodes)
+            retreat = sign * (level.derivative()(nodes) - drift)
+            table = Piecewise.from_values(edges, height(nodes))
 
-        nodes = nodes_between(edges[:-1], edges[1:])
         local = moments(nodes)
         variance, log_gain = (Piecewise.from_values(edges, v) for v in local[1:])
         rate, noise = process.rates(variance, log_gain)
         width = self._width(nodes, local._replace(log_gain=local.log_gain + self._log_gain))
-        retreat = table.derivative()(nodes) - rate * table(nodes)
+        if retreat is None:
+            retreat = table.derivative()(nodes) - rate * table(nodes)
         log_gain.coefficients[:, 0] += self._log_gain
         self._mean, self._variance = float(final.mean[0]), float(final.variance[0])
         self._log_gain += float(final.log_gain[0])
@@ -203,12 +183,10 @@ class Schedule:
             if self._chunks
             else self.crossing.gap
         )
-        # Beside a square-root singularity the slivers match less well.
-        slack = np.abs(right - left) * (height.widths < 1e-11 * height.edges[-1])
-        slack = 10 * np.maximum(slack, np.append(0.0, slack[:-1])) * (slack < 1e3 * tolerance)
-        jumps = np.abs(left - np.append(before, right[:-1])) > tolerance + slack + 1e-11 * np.abs(
-            left
-        )
+        # Beside a square-root singularity the pieces are slivers, which match less well.
+        slivers = height.widths < 1e-9 * height.edges[-1]
+        allowed = tolerance * np.where(slivers | np.roll(slivers, 1), 1e3, 1) + 1e-11 * np.abs(left)
+        jumps = np.abs(left - np.append(before, right[:-1])) > allowed
         if jumps.any():
             where = height.edges[np.argmax(jumps)]
             raise ValueError(
@@ -229,7 +207,7 @@ class Schedule:
             )
         if not (level > barrier).all():
             where = nodes.flat[np.argmin(level > barrier)]
-            raise ValueError(f"level meets the barrier near t = {where:.4g}, while paths survive")
+            raise meeting(where)
         return level - barrier
 
 
@@ -246,7 +224,9 @@ def _assess(tables: Tables) -> Chunk:
         variance = np.maximum(variance, 1e-300)
         z, spread = clearance(height, variance, width), np.sqrt(variance)
         nearest = np.maximum(np.maximum(z.min(axis=1), -z.max(axis=1)), 0)[:, None]
-        speed = np.abs(retreat) + (1 + np.abs(z)) * noise / spread
+        # What is left of a level that keeps pace with a runaway process is rounding.
+        speed = np.maximum(np.abs(retreat) - 1e-10 * np.maximum(rate, 0) * np.abs(height), 0)
+        speed += (1 + np.abs(z)) * noise / spread
         threat = np.nan_to_num(np.exp(-0.5 * nearest**2) * speed / spread).max(axis=1)
         # The rate of upcrossings of the free process; past the mean, the rate of mixing.
         free = height / spread
@@ -254,6 +234,6 @@ def _assess(tables: Tables) -> Chunk:
             0.4 * np.exp(-0.5 * free**2) * (free * noise / spread - retreat) / spread
         )
         hazard = np.where(z < 0.7, np.maximum(-rate / 2, 0), upward * (rate < 0))
-        hazard += np.where(width > 0, 0.5 * noise / width**2, 0)
+        hazard += np.where(width > 0, 0.5 * noise / width / width, 0)
     widths = tables.height.widths
     return Chunk(tables, float(threat @ widths), max(float(hazard.mean(axis=1) @ widths), 0.0))

@@ -1,6 +1,5 @@
 """Sampling by the inverse of the distribution function: it needs nothing but a law."""
 
-import copy
 import math
 from dataclasses import replace
 
@@ -20,6 +19,8 @@ TABLE_COST, SOLVING_COST = 10, 2000
 # up to this factor, and the sampler's tolerance says so.
 _NOISE_ALLOWANCE = 100
 _LEAST_UNIFORM = 2.0**-53
+# An error in the cdf that it takes some 1e10 samples to see.
+_WORST_QUIET_TAIL = 1e-5
 
 
 class _Solved(ArrayKernel):
@@ -43,11 +44,10 @@ def inversion_sampler(law: Law, u_error: float) -> Sampler:
 
 
 def moving_level_inversion(law: Law, u_error: float) -> Sampler:
-    """The tolerance includes the error of the law's tail, of which the law then needn't warn."""
+    """The tolerance includes the error of the law's tail."""
     assert isinstance(law, MovingLevelLaw)
-    tail = law.tail
-    quiet = copy.copy(law)
-    quiet.quiet = True
+    law.warn_beyond(_WORST_QUIET_TAIL)
+    tail, quiet = law.tail, MovingLevelLaw(law.march, warns=False)
     # A table would need pieces for every period.
     if isinstance(tail, Periodic) and tail.decay < 0.005:
         return Sampler(_Solved(quiet), "inversion", SOLVING_COST, max(u_error, tail.error))

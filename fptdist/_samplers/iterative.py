@@ -55,6 +55,7 @@ def _first_edges(tables: Tables) -> Floats:
 def _cells(tables: Tables, eps: float, gap: float) -> Floats:
     """Rows of the struct in lines.pyx. Cells are halved until their series have converged."""
     edges = _first_edges(tables)
+    most_cells = 100 * len(edges) + 1000
     for _ in range(40):
         nodes, widths = nodes_between(edges[:-1], edges[1:]), np.diff(edges)
         start = tables.log_gain(edges[:-1])
@@ -66,6 +67,8 @@ def _cells(tables: Tables, eps: float, gap: float) -> Floats:
             Piecewise.from_values(places, rate * widths[:, None]).running_integrals()
             for rate in (speed, retreat)
         )
+        if not (speed.min(axis=1) > 1e-9 * speed.max(axis=1)).all():
+            raise MethodError('the noise vanishes at some time; use method="inversion"')
         z = 2 * clock / durations[:, None] - 1
         basis = np.polynomial.chebyshev.chebvander(z, len(NODES) - 1)
         series = np.linalg.solve(basis, np.stack([level, nodes - edges[:-1, None]], axis=2))
@@ -74,10 +77,11 @@ def _cells(tables: Tables, eps: float, gap: float) -> Floats:
         spread = np.sqrt(durations)
         sizes = np.column_stack([spread + np.abs(level).max(axis=1), widths])
         rough = (np.abs(series[:, -2:]).max(axis=1) > 1e-9 * sizes).any(axis=1)
-        # A line that falls far behind the level costs many steps.
-        rough |= (most - least) * spread > 30 + 0.3 * np.abs(least) * spread
+        # A line that falls far behind the level costs many steps, unless no path is near.
+        reach = 30 + 1e-6 * np.sqrt(np.abs(tables.variance(edges[1:]))) / spread
+        rough |= (most - least) * spread > reach + 0.3 * np.abs(least) * spread
         rough &= widths > 1e-9 * edges[-1]
-        if not rough.any() or len(edges) > 100_000:
+        if not rough.any() or len(edges) > most_cells:
             break
         edges = np.sort(np.append(edges, (edges[:-1] + widths / 2)[rough]))
     if rough.any():

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
+from .._models.escape import ends_safely_before, is_safe_from
 from .._models.schedule import Schedule
 from .._numerics.arrays import Floats, Indices
 from .sampler import ArrayKernel, Draws, Task
@@ -48,13 +49,15 @@ class Marcher(ArrayKernel):
         """Whether the paths that are left will never arrive, or not within the range of floats."""
         if index and self.schedule.chunk(index - 1).end > 1e299:
             return True
-        return index >= 8 and self.schedule.is_safe_from(index, 1e-16)
+        if ends_safely_before(self.schedule, index):
+            return True
+        return index >= 8 and is_safe_from(self.schedule, index, 1e-16)
 
 
 def predicted_cost(schedule: Schedule, cost_of: Callable[[int], float]) -> float:
     """The sum of the chunks' costs, each weighted by a rough chance of lasting until it."""
     total, hazard, survival, pieces, index = 0.0, 0.0, 1.0, 0.0, 0
-    while survival > 1e-7 and not (index >= 8 and schedule.is_safe_from(index, 1e-16)):
+    while survival > 1e-7 and not (index >= 8 and is_safe_from(schedule, index, 1e-16)):
         if not schedule.has_chunk(index):
             break  # The draw says what is wrong, if a path gets there.
         chunk = schedule.chunk(index)

@@ -13,6 +13,8 @@ from .sampler import ArrayKernel, Draws, Sampler, Task
 from .spheres import DomainWalk, RadialWalk
 
 _STEP_COST = 50.0
+# In steps of one walker: the work allowed while no walk ends, and that of a call of `distance`.
+_PATIENCE, _CALL_WORK = 5e6, 300
 
 
 def radial_sampler(
@@ -84,7 +86,8 @@ class _AnyDomain(ArrayKernel):
         t, steps = np.zeros(len(x)), np.zeros(len(x), dtype=np.int64)
         arrived = np.zeros(len(x))
         walking: Indices = np.arange(len(x))
-        for _ in range(int(1000 * (dim + 2) / self._safety**2)):
+        idle_work = 0
+        while idle_work < _PATIENCE * (dim + 2) / self._safety**2:
             if task.cancelled[0]:
                 raise InterruptedError("the draw was cancelled")
             room = self._domain.distances(x[walking])
@@ -92,6 +95,7 @@ class _AnyDomain(ArrayKernel):
                 raise ValueError("a walker left the domain: distance must never overstate")
             arrived[walking] = room <= tolerances[walking]
             going = (arrived[walking] == 0) & (t[walking] < self._last_moment)
+            idle_work = idle_work + len(walking) + _CALL_WORK if going.all() else 0
             walking, radius = walking[going], self._safety * room[going]
             if not walking.size:
                 return Draws(t, steps, 0 * steps, np.column_stack([x, arrived]))

@@ -1,0 +1,131 @@
+"""How far the Volterra equation of a moving level is solved, and which tail continues it."""
+
+import math
+import threading
+
+import numpy as np
+
+from .._models.escape import ends_safely_before, is_safe_from
+from .._models.period import find_period
+from .._numerics.chebyshev import Piecewise
+from .._numerics.errors import AccuracyError
+from .equations import Equation
+from .tails import Exponential, Periodic, PowerLaw, Tail
+from .volterra import Volterra
+
+# Marching stops when this little is left, since its rounding would soon be all that is left.
+_LAST_SURVIVORS = 1e-9
+# Values of the kernel: a few seconds; and ten times that, while the survivors dwindle fast.
+_MAX_WORK, _MAX_FRUITFUL_WORK = 2e8, 2e9
+
+
+class March:
+    """Times are solved for only as far as they are asked about."""
+
+    def __init__(self, equation: Equation) -> None:
+        self.equation, self.solver = equation, Volterra(equation)
+        self.t_max = equation.schedule.end
+        # Both are known once the marching has ended.
+        self.tail: Tail | None = None
+        self.escapes = False
+        self._lock = threading.RLock()
+        self._next_review = 0.0
+        self._snapshot: tuple[Piecewise, Piecewise] | None = None
+
+    def until(self, t: float) -> tuple[Piecewise, Piecewise]:
+        """The density and its integral, up to t or to the start of the tail."""
+        with self._lock:
+            solver = self.solver
+            while self.tail is None and (solver.end <= t or not solver.series):
+                solver.advance()
+                self._snapshot, self.tail = None, self._find_tail()
+            if self._snapshot is None:
+                density = solver.density()
+                self._snapshot = density, density.antiderivative(solver.start)
+            return self._snapshot
+
+    def _survival(self, t: float) -> tuple[float, float]:
+        """The last edge by t, and the probability of not having arrived by then."""
+        edges = self.solver.edges
+        edge = max(int(np.searchsorted(edges, t, side="right")) - 1, 0)
+        return edges[edge], 1 - self.solver.masses[edge]
+
+    def _find_tail(self) -> Tail | None:
+        solver, schedule = self.solver, self.equation.schedule
+        end, left = solver.end, 1 - solver.masses[-1]
+        if self.t_max - end < 2e-7 * end and left > 0:
+            hazard = float(solver.density(len(solver.series) - 1)(end)) / left
+            return PowerLaw(end, left, max(hazard * (self.t_max - end), 1e-9), 0.0, self.t_max)
+        if left < _LAST_SURVIVORS:
+            return self._extrapolate(max(left, 1e-16))
+        # A power law is fitted best before rounding shows in the survivors.
+        if left < 100 * _LAST_SURVIVORS:
+            tail = self._extrapolate(left)
+            if isinstance(tail, PowerLaw) and tail.error < 0.01 * left:
+                return tail
+        risk = 1e-11 * min(solver.masses[-1], 1) + 1e-200
+        if end >= self.equation.horizon and ends_safely_before(schedule, self.equation.chunks):
+            return self._escape(risk)
+        if solver.masses[-2] - solver.masses[-1] > 1e-4 * left:
+            # Above threshold the equation amplifies its errors, and they have now overtaken it.
+            if left > 1e-5:
+                raise AccuracyError(f"the law's equation is unstable beyond t = {end:.4g}")
+            return Exponential(end, left, -math.log(left) / end, left)
+        if end < self._next_review and solver.work < _MAX_FRUITFUL_WORK:
+            return None
+        self._next_review = (1.3 if solver.work < _MAX_WORK / 2 else 1.05) * end
+        halfway = max(int(np.searchsorted(solver.edges, end / 2)) - 1, 0)
+        arrived = float(solver.density(halfway).piece_integrals().sum())
+        if arrived < 10 * risk and is_safe_from(schedule, self.equation.chunks - 1, 100 * risk):
+            return self._escape(risk)
+        if periodic := self._periodic_tail(left, arrived):
+            return periodic
+        budget = _MAX_FRUITFUL_WORK if arrived > left else _MAX_WORK
+        if solver.work >= budget or end > 1e40 * schedule.crossing.time_scale:
+            return self._extrapolate(left)
+        return None
+
+    def _escape(self, risk: float) -> Tail:
+        self.escapes = True
+        return Exponential(self.solver.end, 1e-4 * risk, 1 / self.solver.end, 0.0)
+
+    def _extrapolate(self, left: float) -> Tail:
+        """A power law or an exponential, whichever has described the latest decay better."""
+        end = self.solver.end
+        times, survivals = np.array([self._survival(end * share) for share in (0.25, 0.5, 1)]).T
+        survivals[-1] = left
+        falls = np.maximum(-np.diff(np.log(survivals)), 1e-300)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            powers, rates = falls / np.diff(np.log(times)), falls / np.diff(times)
+            misfits = np.nan_to_num(
+                np.abs([powers[0] / powers[1] - 1, rates[0] / rates[1] - 1]), nan=1.0
+            )
+        error = left * min(float(misfits.min()), 1.0)
+        if misfits[0] < min(misfits[1], 0.1):
+            return PowerLaw(end, left, -float(powers[1]), error)
+        if left < _LAST_SURVIVORS:
+            # The hazard may be rising fast, so take its latest mean.
+            latest = self.solver.masses[-1] - self.solver.masses[-2]
+            rate = math.log1p(max(latest, left / 100) / left) / (end - self.solver.edges[-2])
+            return Exponential(end, left, max(rate, float(np.nan_to_num(rates[1]))), error)
+        return Exponential(end, left, float(rates[1]), error)
+
+    def _periodic_tail(self, left: float, arrived: float) -> Periodic | None:
+        """Once the hazard repeats itself, as the coefficients do."""
+        equation, solver = self.equation, self.solver
+        end, tables = solver.end, equation.tables
+        has_mixed = tables.log_gain(end) < -20 or tables.width(end) > 0
+        if not (has_mixed and arrived > 0 and end > 4 * solver.start):
+            return None
+        horizon = end * (1 + 12 / math.log1p(arrived / left))
+        period = find_period(equation.schedule, tables, end, horizon)
+        if period is None:
+            return None
+        first = max(int(np.searchsorted(solver.edges, end - 2 * period)) - 1, 0)
+        density = solver.density(first)
+        tail = Periodic(density, period, left, 0.0)
+        times = np.linspace(end - period, end, 101)
+        now = density(times)
+        misfit = np.abs(density(times - period) * math.exp(-tail.decay) - now).max() / now.max()
+        tail.error = left * float(misfit)
+        return tail if tail.decay > 0 and tail.error < 3e-10 else None
