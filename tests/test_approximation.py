@@ -41,3 +41,9 @@ def test_noise_is_refused():
     rng = np.random.default_rng(0)
     with pytest.raises(TooRoughError, match="drift is too rough"):
         approximate(lambda x: rng.random(x.shape), np.array([0.0, 2]), "drift")
+
+
+def test_kinks_on_a_round_grid_leave_no_slivers():
+    grid = np.linspace(0, 2, 21)
+    f = approximate(lambda x: np.interp(x, grid, np.sin(grid)), np.array([0.0, 2]), "f", floor=1)
+    assert f.widths.min() > 1e-7

@@ -226,3 +226,33 @@ def test_shape_is_finite_although_its_moments_overflow():
     dist = fd.OrnsteinUhlenbeckFPT(rate=1, equilibrium=0, level=[14, 20])
     assert_allclose(dist.stats("sk"), [[2, 2], [6, 6]], rtol=1e-9)
     assert_allclose(dist.std(), dist.mean(), rtol=1e-9)
+
+
+@pytest.mark.parametrize("sigma", [1e-3, 1e-5])
+def test_weak_noise_beyond_a_turning_point(sigma):
+    """At its equilibrium the level is a line in Brownian time, so the law is Lévy's there."""
+    dist = fd.OrnsteinUhlenbeckFPT(rate=1, equilibrium=1, sigma=sigma, level=1)
+    t = np.array([1, 3, 8, 12, 30])
+    clock = sigma**2 * np.expm1(2 * t) / 2
+    expected = -0.5 * np.log(2 * np.pi * clock**3) - 0.5 / clock + 2 * np.log(sigma) + 2 * t
+    assert_allclose(dist.logpdf(t), expected, rtol=1e-9, atol=1e-6)
+
+
+def test_weak_noise_far_in_the_right_tail():
+    """By large deviations: the cheapest path meets the level at a tangent, and waits there."""
+    dist, tangent = (
+        fd.OrnsteinUhlenbeckFPT(rate=1, equilibrium=2, sigma=1e-5, level=1),
+        math.acosh(2),
+    )
+    action = (1 - 2 * math.exp(-tangent)) ** 2 / -math.expm1(-2 * tangent) + (3 - tangent) / 2
+    assert_allclose(dist.logpdf(3), -action / 1e-10, rtol=1e-6)
+
+
+def test_noise_in_proportion_to_a_small_population():
+    dist = fd.DiffusionFPT(
+        lambda x: 0.13 * x * (1 - x / 100), 10, 80, sigma=lambda x: 0.5 * x, domain=(0, np.inf)
+    )
+    in_logs = fd.DiffusionFPT(
+        lambda y: 0.005 - 0.0013 * np.exp(y), np.log(10), np.log(80), sigma=0.5
+    )
+    assert_allclose(dist.cdf([5, 500]), in_logs.cdf([5, 500]), rtol=1e-9)

@@ -66,9 +66,8 @@ class Equation:
 
         def solve(source: Piecewise, factors: Floats) -> Piecewise:
             """By variation of constants."""
-            within, totals = Piecewise.from_values(
-                edges, source(nodes) / factors
-            ).running_integrals()
+            integrand = Piecewise.from_values(edges, source(nodes) / factors)
+            within, totals = integrand.running_integrals()
             within[:-1] -= np.cumsum(totals[-2::-1])[::-1, None]
             return Piecewise.from_values(edges, within * factors)
 

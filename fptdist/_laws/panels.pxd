@@ -39,6 +39,7 @@ cdef void release_panel(Panel* panel) noexcept nogil
 # With `counting`, the series also demands that ψ can't vanish twice on the panel.
 cdef bint step_by_series(Panel* panel, double complex s, bint counting, Step* step) noexcept nogil
 cdef bint step_by_phase(const Panel* panel, double complex s, Step* step) noexcept nogil
+cdef bint step_by_turning(const Panel* panel, double complex s, Step* step) noexcept nogil
 
 
 cdef inline double size_of(double complex z) noexcept nogil:

@@ -1,4 +1,4 @@
-"""Two ways across a panel, which between them cost about the same for every s and every noise.
+"""Three ways across a panel, which between them cost about the same for every s and every noise.
 
 Where the solutions change by a few e-folds, the transfer matrix is a power series in s. Its
 coefficients are iterated integrals of the scale and speed densities, computed once. They are
@@ -6,6 +6,9 @@ all positive, so a tiny s, which rules rare events, keeps its relative accuracy.
 
 Where they change by many, w = ψ'/ψ has two slowly varying solutions of the Riccati equation
 w' + w² + 2aw = s·clock·c, which defect correction finds from the WKB guess.
+
+At a turning point under a strong drift the two merge. There φ = ψ·exp(∫a) changes slowly, and
+Picard's iteration solves  φ'' = (a² + a' + s·clock·c)·φ.
 """
 
 from libc.math cimport copysign, cos, exp, fabs, hypot, sin, sqrt
@@ -26,6 +29,8 @@ cdef Py_ssize_t TABLE_TERMS = TERMS
 cdef double MAX_ARGUMENT = 4, MAX_STEEPNESS = 2
 # The least |a² + s·clock·c| at which defect correction is tried.
 cdef double MIN_STIFFNESS = 24 * 24
+# The largest |φ''/φ| for Picard's iteration. Below π²/4, φ can't vanish twice on the panel.
+cdef double MAX_POTENTIAL = 2.4
 
 # Chebyshev points with both ends, and matrices (transposed) that act on values there.
 cdef double SERIES_POINTS[SERIES_NODES]
@@ -34,6 +39,7 @@ cdef double SERIES_LAST_TERMS[2][SERIES_NODES]
 cdef double PHASE_POINTS[PHASE_NODES]
 cdef double DERIVATIVE[PHASE_NODES][PHASE_NODES]
 cdef double PHASE_WEIGHTS[PHASE_NODES]
+cdef double DOUBLE_INTEGRAL[PHASE_NODES][PHASE_NODES]
 cdef double PHASE_LAST_TERMS[2][PHASE_NODES]
 
 
@@ -56,6 +62,7 @@ cdef tuple collocate(int count, double* points, double* last_terms):
 store(collocate(SERIES_NODES, SERIES_POINTS, SERIES_LAST_TERMS[0])[0], INTEGRAL[0])
 _integral, _derivative = collocate(PHASE_NODES, PHASE_POINTS, PHASE_LAST_TERMS[0])
 store(_derivative, DERIVATIVE[0])
+store(_integral @ _integral, DOUBLE_INTEGRAL[0])
 store(_integral[:, PHASE_NODES - 1], PHASE_WEIGHTS)
 
 
@@ -262,4 +269,48 @@ cdef bint step_by_phase(const Panel* panel, double complex s, Step* step) noexce
     step.matrix[2] = factor * (ratio * up[0] * down[last] - down[0] * up[last])
     step.matrix[3] = factor * (up[last] - ratio * down[last])
     step.log_size, step.phase, step.wave, step.panel = growth.real, growth.imag, up[0], panel
+    return True
+
+
+cdef void iterate(
+    const double complex* potential, double slope, double complex* value, double complex* derivative
+) noexcept nogil:
+    """φ and φ' on the right, from 1 and 0 on the left if `slope` is 0, or else from 0 and 1."""
+    cdef double complex term[PHASE_NODES]
+    cdef double complex source[PHASE_NODES]
+    cdef int i, j
+    for j in range(PHASE_NODES):
+        term[j] = PHASE_POINTS[j] + 1 if slope else 1
+    value[0], derivative[0] = term[PHASE_NODES - 1], slope
+    for _ in range(14):
+        for j in range(PHASE_NODES):
+            source[j], term[j] = potential[j] * term[j], 0
+            derivative[0] += PHASE_WEIGHTS[j] * source[j]
+        for j in range(PHASE_NODES):
+            for i in range(PHASE_NODES):
+                term[i].real += DOUBLE_INTEGRAL[j][i] * source[j].real
+                term[i].imag += DOUBLE_INTEGRAL[j][i] * source[j].imag
+        value[0] += term[PHASE_NODES - 1]
+
+
+cdef bint step_by_turning(const Panel* panel, double complex s, Step* step) noexcept nogil:
+    cdef double complex potential[PHASE_NODES]
+    cdef double complex even, even_slope, odd, odd_slope
+    cdef double first = panel.a[0], last = panel.a[PHASE_NODES - 1]
+    cdef int i, j
+    # On so narrow a panel the potential is all but straight, and 16 nodes resolve φ.
+    if not (panel.steepest > 4 * MAX_STEEPNESS and fabs(last - first) < 1 and panel.radius < 0.01):
+        return False
+    for i in range(PHASE_NODES):
+        potential[i] = panel.a[i] * panel.a[i] + s * (panel.clock * panel.c[i])
+        for j in range(PHASE_NODES):
+            potential[i].real += DERIVATIVE[j][i] * (panel.a[j] - first)
+        if not size_of(potential[i]) < MAX_POTENTIAL:
+            return False
+    iterate(potential, 0, &even, &even_slope)
+    iterate(potential, 1, &odd, &odd_slope)
+    step.matrix[0], step.matrix[1] = even + first * odd, odd
+    step.matrix[2] = even_slope + first * odd_slope - last * step.matrix[0]
+    step.matrix[3] = odd_slope - last * odd
+    step.log_size, step.phase, step.panel = -0.5 * panel.rise, 0, panel
     return True

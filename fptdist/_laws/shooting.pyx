@@ -13,6 +13,7 @@ from fptdist._laws.panels cimport (
     size_of,
     step_by_phase,
     step_by_series,
+    step_by_turning,
 )
 
 import numpy as np
@@ -92,7 +93,7 @@ cdef class Shooter:
         return 0
 
     cdef int cross(self, Panel* panel, double complex s, Purpose purpose) except -1:
-        """Append the steps across a panel, halving it until one method or the other holds."""
+        """Append the steps across a panel, halving it until a method holds."""
         cdef Step* step
         cdef int side
         if self.step_count == self.step_capacity:
@@ -102,7 +103,7 @@ cdef class Shooter:
             self.steps, self.step_capacity = step, 2 * self.step_count + 64
         step = &self.steps[self.step_count]
         if step_by_series(panel, s, purpose == COUNT, step) or (
-            purpose != SERIES and step_by_phase(panel, s, step)
+            purpose != SERIES and (step_by_phase(panel, s, step) or step_by_turning(panel, s, step))
         ):
             self.step_count += 1
             return 0

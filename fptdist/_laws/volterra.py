@@ -60,7 +60,8 @@ class Volterra:
         self._width = self.start / 8
         # The nodes of the panels that are not forgotten, in the frame of `end`, and the
         # probability that each stands for.
-        self._sources, self._shares = np.empty((0, SOURCE_COLUMNS)), np.empty(0)
+        self._sources: Floats = np.empty((0, SOURCE_COLUMNS))
+        self._shares: Floats = np.empty(0)
         self._kink = math.inf
 
     def _find_start(self) -> float:

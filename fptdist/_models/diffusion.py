@@ -255,7 +255,8 @@ class Diffusion:
         spans = np.add.reduceat(self._spans[: bounds[0]], bounds[:0:-1])[::-1]
         # With shrinking shells of spans a, ar, ..., what is left after the second is a·r²/(1 − r).
         shrink = spans[:-1] - spans[1:]
-        near = (shrink > 1e-6 * spans[1:]) & (spans[1:] ** 2 < sliver * np.abs(shrink) + 1e-320)
+        near = shrink > 1e-6 * spans[1:]
+        near[near] = spans[1:][near] ** 2 < sliver * shrink[near] + 1e-320
         near &= np.isclose((x[:-2] - shells.end) / (x[1:-1] - shells.end), RATIO, rtol=1e-6)
         if not (near[-1] if last else near.any()):
             return None

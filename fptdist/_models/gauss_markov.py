@@ -107,8 +107,9 @@ class Linear:
         variance = (gain + 1) * unit * (0.5 * self.sigma**2)
         if self.constant_input is not None or not elapsed.size:
             return Moments(unit * (self.constant_input or 0.0), variance, gain)
-        probes = np.union1d(times[1:-1], probes_between(times[0], times[-1], np.ptp(times) / 16384))
-        mean = self._driven_mean(times[0], 0.0, times[-1], probes)(times)
+        first, last = times[[0, -1]].tolist()
+        probes = np.union1d(times[1:-1], probes_between(first, last, (last - first) / 16384))
+        mean = self._driven_mean(first, 0.0, last, probes)(times)
         return Moments(mean[1:] - gain * mean[:-1], variance, gain)
 
     def rates(self, variance: Piecewise, log_gain: Piecewise) -> tuple[Floats, Floats]:

@@ -147,9 +147,8 @@ class Schedule:
         fit = partial(approximate, tolerance=tolerance, max_pieces=4000 + len(flow.edges))
         edges, glance = flow.edges, probes[:: len(probes) // 256]
         edges = fit(lambda t: moments(t).log_gain, edges, "h2", floor=1.0, probes=glance).edges
-        size = min(
-            process.size_of_variance(last), 10 * process.size_of_variance(first) + crossing.gap**2
-        )
+        size = 10 * process.size_of_variance(first) + crossing.gap**2
+        size = min(size, process.size_of_variance(last))
         edges = fit(lambda t: moments(t).variance, edges, "h1", floor=size, probes=glance).edges
         table = fit(height, edges, "level", floor=floor, probes=probes)
         self._refuse_jumps(table, max(1e-8, 1e3 * tolerance) * floor)
@@ -207,7 +206,7 @@ class Schedule:
             )
         if not (level > barrier).all():
             where = nodes.flat[np.argmin(level > barrier)]
-            raise meeting(where)
+            raise meeting(float(where))
         return level - barrier
 
 

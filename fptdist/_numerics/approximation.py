@@ -1,7 +1,7 @@
 """Adaptive approximation of a function by piecewise Chebyshev series (the idea of Chebfun).
 
 Pieces are halved until their series has converged. Where halving goes very deep the function
-has a jump or a kink; a second pass puts an edge there, so that the pieces beside it are wide
+has a jump or a kink; another pass puts an edge there, so that the pieces beside it are wide
 and their derivatives can be trusted.
 """
 
@@ -13,6 +13,7 @@ from .chebyshev import TERMS, Piecewise, coefficients_of, nodes_between
 _EPS = float(np.finfo(float).eps)
 _MAX_DEPTH = 48
 _BREAK_DEPTH = 22
+_MAX_PASSES = 5
 # An error this small that halving doesn't reduce is rounding noise in the function itself.
 _NOISE = 1e-10
 
@@ -39,25 +40,29 @@ def approximate(
     """
     edges = np.asarray(edges, dtype=np.float64)
     refinement = _Refinement(function, name, floor, tolerance, probes, max_pieces)
-    result, depth = refinement.run(edges, np.zeros_like(edges))
-    if depth.max() < _BREAK_DEPTH:
-        return result
-    return refinement.run(*_with_breaks(edges, result, depth))[0]
-
-
-def _with_breaks(edges: Floats, first: Piecewise, depth: Indices) -> tuple[Floats, Floats]:
-    """`edges` and the centre of each run of deep pieces; and how uncertain each place is."""
+    # Each edge, and how uncertain its place is.
     blur = dict.fromkeys(edges.tolist(), 0.0)
+    for _ in range(_MAX_PASSES):
+        places = sorted(blur)
+        result, depth = refinement.run(np.array(places), np.array([blur[x] for x in places]))
+        # A kink that halving happened to meet shows only once the edges have moved.
+        if depth.max() < _BREAK_DEPTH or not _add_breaks(blur, result, depth):
+            break
+    return result
+
+
+def _add_breaks(blur: dict[float, float], fitted: Piecewise, depth: Indices) -> bool:
+    """Put an edge at the centre of each run of deep pieces. Is any of them new?"""
+    edges, known = np.array(list(blur)), np.count_nonzero(list(blur.values()))
     deep = np.flatnonzero(depth >= _BREAK_DEPTH)
     for run in np.split(deep, np.flatnonzero(np.diff(deep) > 1) + 1):
         deepest = run[depth[run] == depth[run].max()]
-        left, right = first.edges[deepest[0]], first.edges[deepest[-1] + 1]
+        left, right = fitted.edges[deepest[0]], fitted.edges[deepest[-1] + 1]
         centre, nearest = 0.5 * (left + right), edges[np.argmin(np.abs(edges - left))]
-        blur[nearest if abs(nearest - centre) < 8 * (right - left) else centre] = 16 * (
-            right - left
-        )
-    places = sorted(blur)
-    return np.array(places), np.array([blur[place] for place in places])
+        is_known = abs(nearest - centre) < 8 * (right - left) + blur[nearest]
+        place = nearest if is_known else centre
+        blur[place] = blur.get(place) or 16 * (right - left)
+    return bool(np.count_nonzero(list(blur.values())) > known)
 
 
 class _Refinement:

@@ -97,10 +97,10 @@ class TableBuilder:
         return np.geomspace(start, end, math.ceil(2 * (math.log(end) - math.log(start))) + 8)
 
     def _tail_end(self, t: float, limit: float) -> float:
-        """Step towards `limit`, slowly at first: some laws are extended on demand, at a cost."""
+        """Step towards `limit`, and not far past the end: some laws are extended on demand."""
         upwards = limit > t
         log_beyond = self.law.logtail if upwards else self.law.logcdf
-        factor, previous = 2.0, np.inf
+        factor, previous = 1.02, np.inf
         while True:
             t = t * factor if upwards else t / factor
             if (t >= limit) if upwards else (t <= limit):
@@ -108,7 +108,7 @@ class TableBuilder:
             depth = log_beyond(np.array([t]))[0] - self.log_hit
             if depth < _LOG_RAREST or previous <= depth < math.log(self.ceiling):
                 return t
-            factor, previous = min(factor**1.25, 1e20), depth
+            factor, previous = min(factor**4, 4.0), depth
 
     def _refine(self, start: Floats, end: Floats) -> _Fits:
         """Split pieces until all are accurate, and return them in order."""
