@@ -4,7 +4,7 @@
 # ziggurats (Marsaglia and Tsang, 2000). NumPy's C interface to its generators costs an
 # indirect call a variate, about three times the work done here.
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport copysign, fabs, sqrt
 from libc.stdint cimport int64_t, uint64_t
 
 cdef enum:
@@ -92,11 +92,9 @@ cdef inline double passage_root(double distance, double speed, double n, double 
     """
     cdef double peclet = distance * speed
     cdef double q = peclet + fabs(n) * (0.5 * fabs(n) + sqrt(peclet + 0.25 * n * n))
-    # Indexing, since a branch on a coin toss would be mispredicted half the time.
-    cdef double roots[2]
-    roots[0] = distance * distance / q
-    roots[1] = q / (speed * speed)
-    return roots[u * (q + peclet) > q]
+    # Weights of 0 and 1: a branch on a coin toss would be mispredicted, and would not vectorise.
+    cdef double later = 0.5 + copysign(0.5, u * (q + peclet) - q), earlier = 1 - later
+    return (later * q + earlier * distance * distance) / (later * speed * speed + earlier * q)
 
 
 cdef inline double passage_time(Stream* stream, double distance, double speed) noexcept nogil:

@@ -34,44 +34,13 @@ ctypedef struct Slice:
     double rate, wait    # of the Poisson points, and its reciprocal
 
 
-ctypedef struct Bridge:
-    const Slice* part
-    double proposal, left  # its duration, and what remains of it
-    double radius
-    double step            # the time to the next Poisson point
-
-
-ctypedef struct Variates:
-    # What one proposal, or one Poisson point, consumes.
-    double normal, uniform, wait, across
-
-
-cdef inline int draw_variates(
-    Stream* stream, Variates* out, int count, bint for_points
-) except -1 nogil:
-    cdef int k
-    for k in range(count):
-        out[k].normal = normal(stream)
-        out[k].uniform = uniform(stream)
-        out[k].wait = exponential(stream)
-        if for_points:
-            out[k].across = exponential(stream)
-    stream.countdown -= count
-    return poll(stream)
-
-
-cdef inline void begin(Bridge* bridge, double proposal, double wait) noexcept nogil:
-    bridge.proposal = bridge.left = proposal
-    bridge.radius, bridge.step = bridge.part.width, wait * bridge.part.wait
-
-
-cdef inline void advance(Bridge* bridge, const Variates* variates) noexcept nogil:
-    """To the next Poisson point. Only the radius matters: a normal along it, a χ² across it."""
-    cdef double kept = (bridge.left - bridge.step) / bridge.left, variance = bridge.step * kept
-    cdef double along = bridge.radius * kept + sqrt(variance) * variates.normal
-    bridge.radius = sqrt(along * along + 2 * variance * variates.across)
-    bridge.left -= bridge.step
-    bridge.step = variates.wait * bridge.part.wait
+cdef inline double advance(
+    double radius, double step, double left, double along, double across
+) noexcept nogil:
+    """The radius at the next Poisson point, from a normal along it and an exponential across."""
+    cdef double kept = (left - step) / left, variance = step * kept
+    along = radius * kept + sqrt(variance) * along
+    return sqrt(along * along + 2 * variance * across)
 
 
 cdef class Thinning(Kernel):
@@ -111,25 +80,21 @@ cdef class Thinning(Kernel):
                 return height < bounds[0]
         return height < value_at(&self.gamma, y)
 
-    cdef inline bint rejects(self, const Bridge* bridge, const Variates* variates) noexcept nogil:
-        cdef const Slice* part = bridge.part
-        return self.is_below_gamma(
-            part.top - bridge.radius, part.floor + part.rate * variates.uniform
-        )
+    cdef inline bint rejects(self, const Slice* part, double radius, double u) noexcept nogil:
+        return self.is_below_gamma(part.top - radius, part.floor + part.rate * u)
 
     cdef int survives(
-        self, Stream* stream, const Slice* part, double proposal, Draw* out
+        self, Stream* stream, const Slice* part, double left, Draw* out
     ) except -1 nogil:
-        cdef Bridge bridge
-        cdef Variates variates
-        bridge.part = part
-        begin(&bridge, proposal, exponential(stream))
-        while bridge.step < bridge.left:
+        cdef double radius = part.width, step = exponential(stream) * part.wait, along
+        while step < left:
+            poll(stream)
             out.points += 1
-            draw_variates(stream, &variates, 1, True)
-            advance(&bridge, &variates)
-            if self.rejects(&bridge, &variates):
+            along = normal(stream)
+            radius = advance(radius, step, left, along, exponential(stream))
+            if self.rejects(part, radius, uniform(stream)):
                 return False
+            left, step = left - step, exponential(stream) * part.wait
         return True
 
     cdef int draw(self, Stream* stream, Draw* out) except -1 nogil:
@@ -146,64 +111,107 @@ cdef class Thinning(Kernel):
         return 0
 
 
+ctypedef struct Idle:
+    # The paths that need a proposal.
+    int count
+    int path[BLOCK + 1]
+    const Slice* part[BLOCK + 1]
+
+ctypedef struct Busy:
+    # The paths that need a Poisson point: `step` away, of the time `left` of their `proposal`.
+    int count
+    int path[BLOCK + 1]
+    const Slice* part[BLOCK + 1]
+    double proposal[BLOCK + 1]
+    double left[BLOCK + 1]
+    double step[BLOCK + 1]
+    double radius[BLOCK + 1]
+
+
 cdef class InOrderOfTime(Thinning):
     """A1, on a whole block at once.
 
-    One path is a chain of square roots and unpredictable branches. Sweeping lists of paths that
-    all need the same step lets the processor overlap them, and turns branches into counting.
+    One path is a chain of square roots and unpredictable branches. On lists of paths that all need
+    the same step, the roots are taken by vector instructions, and branches turn into counting.
     """
 
     cdef int draw_block(self, Stream* stream, const Block* block) except -1 nogil:
-        cdef const Slice* end = self.slices + self.slice_count
-        cdef Bridge bridges[BLOCK]
-        cdef Variates variates[BLOCK]
-        cdef Bridge* bridge
-        cdef Variates* drawn
-        cdef const Slice* part
-        cdef double proposal
-        # The paths that need a proposal, and those that need a Poisson point.
-        cdef int idle[BLOCK + 1]
-        cdef int busy[BLOCK + 1]
-        cdef int i, k, count, idle_count = 0, busy_count = 0, alive, ongoing, accepted
+        cdef Idle idle
+        cdef Busy busy
+        cdef int i, alive
+        idle.count = busy.count = 0
         for i in range(block.count):
             alive = self.hit_probability == 1 or uniform(stream) < self.hit_probability
             block.times[i], block.iterations[i], block.points[i] = 0 if alive else INFINITY, 0, 0
-            bridges[i].part, idle[idle_count] = self.slices, i
-            idle_count += alive
-        while idle_count or busy_count:
-            count, idle_count = idle_count, 0
-            draw_variates(stream, variates, count, False)
-            for k in range(count):
-                bridge, drawn, part = &bridges[idle[k]], &variates[k], bridges[idle[k]].part
-                proposal = passage_root(part.width, part.speed, drawn.normal, drawn.uniform)
-                begin(bridge, proposal, drawn.wait)
-            for k in range(count):
-                i = idle[k]
-                bridge = &bridges[i]
-                block.iterations[i] += 1
-                ongoing = bridge.step < bridge.left
-                block.times[i] += (1 - ongoing) * bridge.proposal
-                bridge.part += 1 - ongoing
-                idle[idle_count] = busy[busy_count] = i
-                idle_count += (1 - ongoing) & (bridge.part < end)
-                busy_count += ongoing
-            count, busy_count = busy_count, 0
-            draw_variates(stream, variates, count, True)
-            for k in range(count):
-                advance(&bridges[busy[k]], &variates[k])
-            for k in range(count):
-                i = busy[k]
-                bridge = &bridges[i]
-                block.points[i] += 1
-                alive = not self.rejects(bridge, &variates[k])
-                ongoing = alive & (bridge.step < bridge.left)
-                accepted = alive - ongoing
-                block.times[i] += accepted * bridge.proposal
-                bridge.part += accepted
-                idle[idle_count] = busy[busy_count] = i
-                idle_count += (1 - ongoing) & (bridge.part < end)
-                busy_count += ongoing
+            idle.path[idle.count], idle.part[idle.count] = i, self.slices
+            idle.count += alive
+        while idle.count or busy.count:
+            stream.countdown -= idle.count + busy.count
+            poll(stream)
+            self.propose(stream, block, &idle, &busy)
+            self.thin(stream, block, &idle, &busy)
         return 0
+
+    cdef void propose(
+        self, Stream* stream, const Block* block, Idle* idle, Busy* busy
+    ) noexcept nogil:
+        cdef const Slice* end = self.slices + self.slice_count
+        cdef const Slice* part
+        cdef double width[BLOCK]
+        cdef double speed[BLOCK]
+        cdef double normals[BLOCK]
+        cdef double uniforms[BLOCK]
+        cdef double steps[BLOCK]
+        cdef double proposals[BLOCK]
+        cdef int i, k, ongoing, count = idle.count, idlers = 0, n = busy.count
+        for k in range(count):
+            width[k], speed[k] = idle.part[k].width, idle.part[k].speed
+            normals[k] = normal(stream)
+            uniforms[k] = uniform(stream)
+            steps[k] = exponential(stream) * idle.part[k].wait
+        for k in range(count):
+            proposals[k] = passage_root(width[k], speed[k], normals[k], uniforms[k])
+        for k in range(count):
+            i, part, ongoing = idle.path[k], idle.part[k], steps[k] < proposals[k]
+            block.iterations[i] += 1
+            block.times[i] += (1 - ongoing) * proposals[k]
+            busy.path[n], busy.part[n], busy.radius[n] = i, part, width[k]
+            busy.proposal[n], busy.left[n], busy.step[n] = proposals[k], proposals[k], steps[k]
+            n += ongoing
+            idle.path[idlers], idle.part[idlers] = i, part + 1
+            idlers += (1 - ongoing) & (part + 1 < end)
+        idle.count, busy.count = idlers, n
+
+    cdef void thin(self, Stream* stream, const Block* block, Idle* idle, Busy* busy) noexcept nogil:
+        cdef const Slice* end = self.slices + self.slice_count
+        cdef const Slice* part
+        cdef double along[BLOCK]
+        cdef double across[BLOCK]
+        cdef double uniforms[BLOCK]
+        cdef double steps[BLOCK]
+        cdef double radii[BLOCK]
+        cdef double left
+        cdef int i, k, alive, ongoing, accepted, count = busy.count, idlers = idle.count, n = 0
+        for k in range(count):
+            along[k] = normal(stream)
+            across[k] = exponential(stream)
+            uniforms[k] = uniform(stream)
+            steps[k] = exponential(stream) * busy.part[k].wait
+        for k in range(count):
+            radii[k] = advance(busy.radius[k], busy.step[k], busy.left[k], along[k], across[k])
+        for k in range(count):
+            i, part, left = busy.path[k], busy.part[k], busy.left[k] - busy.step[k]
+            alive = not self.rejects(part, radii[k], uniforms[k])
+            ongoing = alive & (steps[k] < left)
+            accepted = alive - ongoing
+            block.points[i] += 1
+            block.times[i] += accepted * busy.proposal[k]
+            busy.path[n], busy.part[n], busy.radius[n] = i, part, radii[k]
+            busy.proposal[n], busy.left[n], busy.step[n] = busy.proposal[k], left, steps[k]
+            n += ongoing
+            idle.path[idlers], idle.part[idlers] = i, part + accepted
+            idlers += (1 - ongoing) & (part + accepted < end)
+        idle.count, busy.count = idlers, n
 
 
 cdef class InOrderOfHeight(Thinning):
