@@ -28,6 +28,7 @@ modules = [
   '_laws/constant_drift',
   '_laws/contour',
   '_laws/flux',
+  '_laws/losses',
   '_laws/panels',
   '_laws/saddle',
   '_laws/shooting',

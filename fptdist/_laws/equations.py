@@ -7,7 +7,8 @@ import numpy as np
 
 from .._models.schedule import Schedule, clearance
 from .._numerics.arrays import Floats
-from .._numerics.chebyshev import Piecewise, nodes_between
+from .._numerics.chebyshev import coefficients_of, nodes_between, running_integrals
+from .._numerics.pieces import evaluate_four
 from . import flux
 
 # The columns of a state. Sources need the first four; flux.pyx reads all but the last two.
@@ -22,13 +23,12 @@ class Frame(NamedTuple):
     once a repelling process has spread. Neither changes if H and V restart from 0.
     """
 
-    rise: Piecewise
-    clock: Piecewise
-    log_gain: Piecewise
-    width: Piecewise
+    edges: Floats
+    series: Floats  # by panel, term and column
 
     def __call__(self, t: Floats) -> Floats:
-        return np.stack([table(t) for table in self], axis=-1)
+        """The states of sources at these times."""
+        return evaluate_four(self.edges, self.series, t.ravel()).reshape(*t.shape, SOURCE_COLUMNS)
 
 
 class Equation:
@@ -62,21 +62,15 @@ class Equation:
     def frame(self, edges: Floats) -> Frame:
         """On panels that hold no edge of the tables, from the start of the last panel."""
         tables, nodes = self.tables, nodes_between(edges[:-1], edges[1:])
-        gains = np.exp(tables.log_gain(nodes) - tables.log_gain(edges[-2]))
-
-        def solve(source: Piecewise, factors: Floats) -> Piecewise:
-            """By variation of constants."""
-            integrand = Piecewise.from_values(edges, source(nodes) / factors)
-            within, totals = integrand.running_integrals()
-            within[:-1] -= np.cumsum(totals[-2::-1])[::-1, None]
-            return Piecewise.from_values(edges, within * factors)
-
-        return Frame(
-            solve(tables.retreat, gains),
-            solve(tables.noise, gains * gains),
-            tables.log_gain,
-            tables.width,
-        )
+        log_gains = tables.log_gain(nodes)
+        gains = np.exp(log_gains - tables.log_gain(edges[-2]))
+        # By variation of constants.
+        factors = np.array([gains, gains * gains])
+        rates = np.array([tables.retreat(nodes), tables.noise(nodes)]) / factors
+        within, totals = running_integrals(rates, edges[1:] - edges[:-1])
+        within[:, :-1] -= np.cumsum(totals[:, -2::-1], axis=1)[:, ::-1, None]
+        series = coefficients_of(np.array([*(within * factors), log_gains, tables.width(nodes)]))
+        return Frame(edges, series.transpose(1, 2, 0).copy())
 
     def kernel(self, targets: Floats, sources: Floats) -> Floats:
         return flux.kernel(targets, sources)

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._models.diffusion import Cut, Diffusion
-from .._numerics.arrays import Floats, log_complement
+from .._numerics.arrays import Floats
 from .contour import integrate
+from .losses import lossy_times, reconcile
 from .shooting import Shooter
 from .transform import Transform
 
-_EPS = float(np.finfo(float).eps)
 # Paths beyond the cut are kept this many e-folds rarer than the tail that is computed.
 _MARGIN = 28.0
 _FIRST_RARITY = 50.0
@@ -28,8 +28,7 @@ class Estimate(NamedTuple):
     """Rows for the density, P(τ ≤ t) and P(t < τ < ∞); a column for each time."""
 
     logs: Floats
-    # The log of the worst factor lost to cancellation at each time.
-    log_losses: Floats
+    errors: Floats
 
 
 class OutOfReachError(Exception):
@@ -60,10 +59,9 @@ class Inverter:
         logs, errors = np.empty((3, len(times))), np.empty(len(times))
         end = len(times)
         while end:
-            found, log_losses = self._latest(times[:end])
+            found, found_errors = self._latest(times[:end])
             start = end - found.shape[1]
-            logs[:, start:end] = found
-            errors[start:end] = _EPS * np.exp(np.minimum(log_losses, 600)) * (20 + np.abs(found[0]))
+            logs[:, start:end], errors[start:end] = found, found_errors
             end = start
         return logs, errors
 
@@ -139,17 +137,8 @@ class Inverter:
         if rarity < 20 and self._is_crowded(transform):
             raise OutOfReachError
         found = self._leading_pole(transform, times)
-        logs, sizes = _by_contours(transform, times) if found is None else found
-        logs, sizes = logs - model.log_hit, sizes - model.log_hit
-        if lingering:
-            logs[2], sizes[2] = np.logaddexp([logs[2], sizes[2]], -rarity)
-        log_losses = _log_losses(logs, sizes)
-        # The cdf and the tail sum to 1, so the one with the smaller error gives the other.
-        early = sizes[1] < sizes[2]
-        better = np.where(early, logs[1], logs[2])
-        other = log_complement(np.minimum(better, -(_EPS**2)))
-        logs[1:] = np.where(early, (better, other), (other, better))
-        return Estimate(logs, log_losses)
+        found = _by_contours(transform, times) if found is None else found
+        return Estimate(*reconcile(found, model.log_hit, rarity if lingering else math.inf))
 
     def _leading_pole(self, transform: Transform, times: Floats) -> Floats | None:
         """Far enough out one exponential is all there is, and floats can't place a contour."""
@@ -176,18 +165,11 @@ class Inverter:
         return np.array([logs, logs + np.array([[0], [100], [0]])])
 
 
-def _log_losses(logs: Floats, sizes: Floats) -> Floats:
-    """What matters of the cdf and the tail is the smaller, from whichever gives it better."""
-    return np.maximum(sizes[0] - logs[0], np.minimum(*sizes[1:]) - np.minimum(*logs[1:]))
-
-
 def _by_contours(transform: Transform, times: Floats) -> Floats:
     """Take out more and more poles until each quantity has been had without much cancellation."""
     best = integrate(transform, times, 0)
     times, known = times[-best.shape[2] :], 1
-    while (
-        known <= _MAX_POLES and (poor := np.flatnonzero(_log_losses(*best) > _BEARABLE_LOSS)).size
-    ):
+    while known <= _MAX_POLES and (poor := lossy_times(best, _BEARABLE_LOSS)):
         end = poor[-1] + 1
         while end > poor[0]:
             new = integrate(transform, times[poor[0] : end], known)

@@ -6,7 +6,7 @@ import threading
 import numpy as np
 
 from .._models.escape import ends_safely_before, is_safe_from
-from .._models.period import find_period
+from .._models.period import find_period, period_lasts
 from .._numerics.chebyshev import Piecewise
 from .._numerics.errors import AccuracyError
 from .equations import Equation
@@ -114,11 +114,10 @@ class March:
         """Once the hazard repeats itself, as the coefficients do."""
         equation, solver = self.equation, self.solver
         end, tables = solver.end, equation.tables
-        has_mixed = tables.log_gain(end) < -20 or tables.width(end) > 0
+        has_mixed = tables.log_gain(end) < -10 or tables.width(end) > 0
         if not (has_mixed and arrived > 0 and end > 4 * solver.start):
             return None
-        horizon = end * (1 + 12 / math.log1p(arrived / left))
-        period = find_period(equation.schedule, tables, end, horizon)
+        period = find_period(tables, end)
         if period is None:
             return None
         first = max(int(np.searchsorted(solver.edges, end - 2 * period)) - 1, 0)
@@ -128,4 +127,7 @@ class March:
         now = density(times)
         misfit = np.abs(density(times - period) * math.exp(-tail.decay) - now).max() / now.max()
         tail.error = left * float(misfit)
-        return tail if tail.decay > 0 and tail.error < 3e-10 else None
+        if not (tail.decay > 0 and tail.error < 3e-10):
+            return None
+        horizon = end + 25 * period / tail.decay
+        return tail if period_lasts(equation.schedule, tables, end, period, horizon) else None

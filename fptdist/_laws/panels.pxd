@@ -5,7 +5,16 @@
 
 cdef enum:
     SERIES_TERMS = 17
+    SERIES_NODES = 24
     PHASE_NODES = 16
+
+ctypedef struct Series:
+    int known                   # terms; more are computed when a larger s asks for them
+    double terms[SERIES_TERMS][4]
+    # At the nodes: the two densities, and the latest term of each column.
+    double scale[SERIES_NODES]
+    double speed[SERIES_NODES]
+    double latest[2][SERIES_NODES]
 
 ctypedef struct Panel:
     const double* pull          # the Chebyshev series of the piece that it lies in
@@ -18,7 +27,7 @@ ctypedef struct Panel:
     double a[PHASE_NODES]
     double c[PHASE_NODES]
     bint series_tried
-    double* series              # SERIES_TERMS rows of four entries, or NULL if unresolved
+    Series* series              # NULL if unresolved
     Panel* halves
 
 ctypedef struct Step:
@@ -34,6 +43,7 @@ ctypedef struct Step:
 cdef void place_panel(Panel* panel, const double* pull, const double* slowness,
                       double centre, double radius, double half_width) noexcept nogil
 cdef void release_panel(Panel* panel) noexcept nogil
+cdef void extend_series(Series* series, int terms) noexcept nogil
 
 # Each returns whether its method holds on this panel at this s; only then is `step` filled.
 # With `counting`, the series also demands that ψ can't vanish twice on the panel.

@@ -16,17 +16,23 @@ from libc.stdlib cimport free, malloc
 
 from fptdist._numerics.pieces cimport clenshaw
 
+import math
+
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from fptdist._numerics.chebyshev import TERMS
 
 cdef enum:
-    SERIES_NODES = 24
+    HALF = SERIES_NODES // 2
 
 cdef Py_ssize_t TABLE_TERMS = TERMS
 # Bounds on |s·clock| and on |a| within which the series is converged to rounding.
 cdef double MAX_ARGUMENT = 4, MAX_STEEPNESS = 2
+# The |s·clock|² up to which n terms are enough: the next is about (4·s·clock)^n/(2n)!.
+cdef double REACH[SERIES_TERMS + 1]
+REACH = [(2e-19 * math.factorial(2 * n)) ** (2 / max(n, 1)) / 16 for n in range(SERIES_TERMS + 1)]
+REACH[<int>SERIES_TERMS] = MAX_ARGUMENT * MAX_ARGUMENT
 # The least |a² + s·clock·c| at which defect correction is tried.
 cdef double MIN_STIFFNESS = 24 * 24
 # The largest |φ''/φ| for Picard's iteration. Below π²/4, φ can't vanish twice on the panel.
@@ -34,7 +40,10 @@ cdef double MAX_POTENTIAL = 2.4
 
 # Chebyshev points with both ends, and matrices (transposed) that act on values there.
 cdef double SERIES_POINTS[SERIES_NODES]
-cdef double INTEGRAL[SERIES_NODES][SERIES_NODES]
+# The points are symmetric, so the even and the odd part of an integrand each need half of them.
+cdef double EVEN_INTEGRAL[HALF][HALF]
+cdef double ODD_INTEGRAL[HALF][HALF]
+cdef double EVEN_WEIGHTS[HALF]
 cdef double SERIES_LAST_TERMS[2][SERIES_NODES]
 cdef double PHASE_POINTS[PHASE_NODES]
 cdef double DERIVATIVE[PHASE_NODES][PHASE_NODES]
@@ -59,7 +68,11 @@ cdef tuple collocate(int count, double* points, double* last_terms):
     return integral, chebyshev.chebval(z, chebyshev.chebder(to_series))
 
 
-store(collocate(SERIES_NODES, SERIES_POINTS, SERIES_LAST_TERMS[0])[0], INTEGRAL[0])
+_integral = collocate(SERIES_NODES, SERIES_POINTS, SERIES_LAST_TERMS[0])[0]
+_near, _mirrored = _integral[:HALF], _integral[::-1][:HALF]
+store((_near + _mirrored)[:, :HALF] / 2, EVEN_INTEGRAL[0])
+store((_near - _mirrored)[:, :HALF] / 2, ODD_INTEGRAL[0])
+store(_near[:, SERIES_NODES - 1], EVEN_WEIGHTS)
 _integral, _derivative = collocate(PHASE_NODES, PHASE_POINTS, PHASE_LAST_TERMS[0])
 store(_derivative, DERIVATIVE[0])
 store(_integral @ _integral, DOUBLE_INTEGRAL[0])
@@ -95,17 +108,20 @@ cdef void release_panel(Panel* panel) noexcept nogil:
 
 cdef inline void integrate(const double* weight, const double* f, double* out) noexcept nogil:
     """The running integral of weight·f; `out` may be `f`."""
-    cdef double total[SERIES_NODES]
-    cdef double value
+    cdef double of_even[HALF]
+    cdef double of_odd[HALF]
+    cdef double left, right, total = 0
     cdef int i, j
-    for i in range(SERIES_NODES):
-        total[i] = 0
-    for j in range(SERIES_NODES):
-        value = weight[j] * f[j]
-        for i in range(SERIES_NODES):
-            total[i] += INTEGRAL[j][i] * value
-    for i in range(SERIES_NODES):
-        out[i] = total[i]
+    for i in range(HALF):
+        of_even[i] = of_odd[i] = 0
+    for j in range(HALF):
+        left, right = weight[j] * f[j], weight[SERIES_NODES - 1 - j] * f[SERIES_NODES - 1 - j]
+        total += EVEN_WEIGHTS[j] * (left + right)
+        for i in range(HALF):
+            of_even[i] += EVEN_INTEGRAL[j][i] * (left + right)
+            of_odd[i] += ODD_INTEGRAL[j][i] * (left - right)
+    for i in range(HALF):
+        out[i], out[SERIES_NODES - 1 - i] = of_even[i] + of_odd[i], total - of_even[i] + of_odd[i]
 
 
 cdef bint is_resolved(const double* values) noexcept nogil:
@@ -118,67 +134,73 @@ cdef bint is_resolved(const double* values) noexcept nogil:
     return fabs(even) + fabs(odd) < 1e-14 * largest
 
 
-cdef void expand(Panel* panel) noexcept nogil:
-    """ψ_k = ∫flux_k dS and flux_(k+1) = ∫ψ_k dM, for each of the two unit initial conditions."""
-    cdef double scale[SERIES_NODES]
-    cdef double speed[SERIES_NODES]
-    cdef double f[SERIES_NODES]
+cdef void begin_series(Panel* panel) noexcept nogil:
+    cdef Series series
     cdef double z, slowness
-    cdef int j, k, column, last = SERIES_NODES - 1
+    cdef int j
     panel.series_tried = True
     for j in range(SERIES_NODES):
         z = panel.centre + panel.radius * SERIES_POINTS[j]
-        scale[j] = -2 * panel.half_width * clenshaw(panel.pull, TABLE_TERMS, z)
+        series.scale[j] = -2 * panel.half_width * clenshaw(panel.pull, TABLE_TERMS, z)
         slowness = panel.half_width * clenshaw(panel.slowness, TABLE_TERMS, z)
-        speed[j], f[j] = 2 * slowness * slowness / panel.clock, 1
-    integrate(f, scale, scale)
+        series.speed[j], series.latest[0][j] = 2 * slowness * slowness / panel.clock, 1
+    integrate(series.latest[0], series.scale, series.scale)
     for j in range(SERIES_NODES):
-        scale[j] = exp(scale[j])
-        speed[j] /= scale[j]
-    if not (is_resolved(scale) and is_resolved(speed)):
-        return
-    panel.series = <double*>malloc(4 * SERIES_TERMS * sizeof(double))
-    if not panel.series:
-        return
-    for column in range(2):
-        for j in range(SERIES_NODES):
-            f[j] = 1
-        for k in range(SERIES_TERMS):
-            if k == 0 and column == 0:
-                panel.series[2], panel.series[0] = 0, 1
-                continue
-            if k > 0:
-                integrate(speed, f, f)
-            panel.series[4 * k + 2 + column] = f[last] * scale[last]
-            integrate(scale, f, f)
-            panel.series[4 * k + column] = f[last]
+        series.scale[j] = exp(series.scale[j])
+        series.speed[j] /= series.scale[j]
+    if is_resolved(series.scale) and is_resolved(series.speed):
+        panel.series = <Series*>malloc(sizeof(Series))
+    if panel.series:
+        integrate(series.scale, series.latest[0], series.latest[1])
+        series.terms[0][0], series.terms[0][1] = 1, series.latest[1][SERIES_NODES - 1]
+        series.terms[0][2], series.terms[0][3] = 0, series.scale[SERIES_NODES - 1]
+        series.known = 1
+        panel.series[0] = series
+
+
+cdef void extend_series(Series* series, int terms) noexcept nogil:
+    """ψ_k = ∫flux_k dS and flux_(k+1) = ∫ψ_k dM, for each of the two unit initial conditions."""
+    cdef double* f
+    cdef int column, last = SERIES_NODES - 1
+    while series.known < terms:
+        for column in range(2):
+            f = series.latest[column]
+            integrate(series.speed, f, f)
+            series.terms[series.known][2 + column] = f[last] * series.scale[last]
+            integrate(series.scale, f, f)
+            series.terms[series.known][column] = f[last]
+        series.known += 1
 
 
 cdef bint step_by_series(Panel* panel, double complex s, bint counting, Step* step) noexcept nogil:
     cdef double x = s.real * panel.clock, y = s.imag * panel.clock, square = x * x + y * y
     cdef double newer[4]
     cdef double older[4]
-    cdef int i, k, terms
+    cdef Series* series
+    cdef int i, k, terms = 4
     if panel.steepest > MAX_STEEPNESS or not square <= MAX_ARGUMENT * MAX_ARGUMENT:
         return False
     if not panel.series_tried:
-        expand(panel)
-    # The ratio of these two terms is the sum of 1/λ over the panel's Dirichlet spectrum.
-    if not panel.series or (counting and -x * panel.series[5] >= panel.series[1]):
+        begin_series(panel)
+    series = panel.series
+    if not series:
         return False
-    terms = 4 if square < 1e-12 else 6 if square < 1e-6 else 9 if square < 4e-3 else (
-        12 if square < 0.25 else SERIES_TERMS
-    )
+    while square > REACH[terms]:
+        terms += 1
+    extend_series(series, terms)
+    # The ratio of these two terms is the sum of 1/λ over the panel's Dirichlet spectrum.
+    if counting and -x * series.terms[1][1] >= series.terms[0][1]:
+        return False
     # Real polynomials at a complex point, by division by (z − s)(z − conj s).
     for i in range(4):
         newer[i] = older[i] = 0
     for k in range(terms - 1, 0, -1):
         for i in range(4):
             newer[i], older[i] = (
-                2 * x * newer[i] + (panel.series[4 * k + i] - square * older[i]), newer[i]
+                2 * x * newer[i] + (series.terms[k][i] - square * older[i]), newer[i]
             )
     for i in range(4):
-        step.matrix[i].real = panel.series[i] + (x * newer[i] - square * older[i])
+        step.matrix[i].real = series.terms[0][i] + (x * newer[i] - square * older[i])
         step.matrix[i].imag = y * newer[i]
     step.log_size, step.phase, step.panel = 0, 0, panel
     return True

@@ -8,6 +8,7 @@ from fptdist._laws.panels cimport (
     SERIES_TERMS,
     Panel,
     Step,
+    extend_series,
     place_panel,
     release_panel,
     size_of,
@@ -278,11 +279,12 @@ cdef void multiply(
     cdef Py_ssize_t n, k
     cdef const double* term
     cdef double power
+    extend_series(panel.series, min(count, <Py_ssize_t>SERIES_TERMS))
     for n in range(count):
         rows[2, n] = rows[3, n] = 0
         power = 1
         for k in range(min(n + 1, <Py_ssize_t>SERIES_TERMS)):
-            term = panel.series + 4 * k
+            term = panel.series.terms[k]
             rows[2, n] += power * (term[0] * rows[0, n - k] + term[1] * stretch * rows[1, n - k])
             rows[3, n] += power * (term[2] * rows[0, n - k] + term[3] * stretch * rows[1, n - k])
             power *= clock

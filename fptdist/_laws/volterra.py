@@ -162,11 +162,11 @@ class Volterra:
         self, times: Floats, states: Floats, frame: Frame, sharpness: float
     ) -> Floats:
         """The integral over the frame's earlier panels."""
-        edges, total = frame.rise.edges[:-1].tolist(), np.zeros(TERMS)
+        edges, total = frame.edges[:-1].tolist(), np.zeros(TERMS)
         for series, begin, end in zip(self.series[::-1], edges[-2::-1], edges[::-1], strict=False):
             least, most = np.sqrt(times - end)[:, None], np.sqrt(times - begin)[:, None]
             # After a kink the integrand changes within the least u.
-            closeness = math.ceil(math.log2(most[0, 0] / max(least[0, 0], 1e-9 * most[0, 0]))) - 2
+            closeness = math.ceil(math.log2(most[0, 0] / max(least[0, 0], 1e-9 * most[0, 0]))) - 4
             shares, weights = _graded_rule(max(_levels((end - begin) * sharpness), closeness))
             u = least + (most - least) * shares
             sources = times[:, None] - u * u
@@ -189,7 +189,7 @@ class Volterra:
         return kernel[:, :count] @ self._shares[:count] + kernel[:, 0] * forgotten
 
     def _keep(self, series: Floats, sources: Floats, shares: Floats, frame: Frame) -> None:
-        self.end = float(frame.rise.edges[-1])
+        self.end = float(frame.edges[-1])
         self.edges.append(self.end)
         self.series.append(series)
         self.masses.append(self.masses[-1] + float(shares.sum()))

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._numerics.approximation import approximate
 from .._numerics.arrays import Coefficient, Floats
-from .._numerics.chebyshev import Piecewise, nodes_between
+from .._numerics.chebyshev import Piecewise, nodes_between, running_integrals
 from .._numerics.checks import array_function
 
 _MAX_INPUT_PIECES = 300_000
@@ -91,7 +91,7 @@ class Linear:
         # Variation of constants, piece by piece.
         nodes = nodes_between(edges[:-1], edges[1:])
         gains = np.exp(self.rate * (nodes - edges[:-1, None]))
-        within, totals = Piecewise.from_values(edges, self.input(nodes) / gains).running_integrals()
+        within, totals = running_integrals(self.input(nodes) / gains, np.diff(edges))
         starts = [x0]
         for total, gain in zip(
             totals.tolist(), np.exp(self.rate * np.diff(edges)).tolist(), strict=True

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._numerics.arrays import Floats
+from .._numerics.chebyshev import Piecewise
 from .crossing import PROBES_IN_TIME_SCALE
 from .gauss_markov import Linear, probes_between
 from .schedule import Schedule, Tables
@@ -10,48 +11,45 @@ from .schedule import Schedule, Tables
 _TOLERANCE = 1e-9
 
 
-def find_period(schedule: Schedule, tables: Tables, end: float, horizon: float) -> float | None:
-    """A period of the coefficients on the last half of (0, end), confirmed up to `horizon`."""
+def find_period(tables: Tables, end: float) -> float | None:
+    """A period of the coefficients on the last half of (0, end)."""
     edges = tables.height.edges
     pieces = np.searchsorted(edges, end) - np.searchsorted(edges, end / 2)
     times = np.linspace(end / 2, end, 8 * int(pieces) + 256)
     coefficients = (tables.retreat, tables.noise, tables.rate, tables.width)
     noise, rate = tables.noise(times).max(), np.abs(tables.rate(times)).max()
     floors = np.sqrt(noise * max(rate, 1 / end)), noise, 1 / end, 1e-300
-    sizes = [
-        np.abs(table(times)).max() + floor
-        for table, floor in zip(coefficients, floors, strict=True)
-    ]
-    swings = [np.ptp(table(times)) / size for table, size in zip(coefficients, sizes, strict=True)]
-    if max(swings) < _TOLERANCE:
-        candidates = [end / 8]
-    else:
-        # A smooth function of the coefficients locates a period best, even if they jump.
-        guide = coefficients[int(np.argmax(swings))]
-        if swings[-1] > 1e-6:
-            guide = tables.width
-        elif rate > 0 and np.ptp(tables.height(times)) > 1e-6 * np.sqrt(tables.variance(end)):
-            guide = tables.height
-        values = guide(times)
-        middle = values.min() + 0.47 * np.ptp(values)
-        rising = np.flatnonzero((values[:-1] < middle) & (values[1:] >= middle))
-        low, high = times[rising], times[rising + 1]
-        for _ in range(50):
-            half = (low + high) / 2
-            low, high = np.where(guide(half) < middle, (half, high), (low, half))
-        # Each rise may begin the next period; the longest baseline gives the most digits.
-        candidates = [
-            (low[(len(low) - 1) // step * step] - low[0]) / ((len(low) - 1) // step)
-            for step in range(1, min(len(low), 17))
-        ]
-    for period in candidates:
-        earlier = times[times + period <= end] if period <= end / 4 else times[:0]
-        if earlier.size and all(
-            _repeats(table(earlier), table(earlier + period), _TOLERANCE * size)
-            for table, size in zip(coefficients, sizes, strict=True)
-        ):
-            return period if _lasts(schedule, tables, end, period, horizon) else None
+    values = np.array([table(times) for table in coefficients])
+    sizes = np.abs(values).max(axis=1) + floors
+    swings = np.ptp(values, axis=1) / sizes
+    if swings.max() < _TOLERANCE:
+        return end / 8
+    # The height shows even pulses that fall between the times, once it has forgotten its start.
+    for guide in (tables.width, coefficients[int(np.argmax(swings))], tables.height):
+        for period in _candidates(guide, times):
+            earlier = times[times + period <= end]
+            if period <= end / 4 and all(
+                _repeats(table(earlier), table(earlier + period), _TOLERANCE * size)
+                for table, size in zip(coefficients, sizes, strict=True)
+            ):
+                return period
     return None
+
+
+def _candidates(guide: Piecewise, times: Floats) -> list[float]:
+    """Each rise through the guide's middle may begin the next period."""
+    values = guide(times)
+    if np.ptp(values) <= _TOLERANCE * np.abs(values).max():
+        return []
+    middle = values.min() + 0.47 * np.ptp(values)
+    rising = np.flatnonzero((values[:-1] < middle) & (values[1:] >= middle))
+    low, high = times[rising], times[rising + 1]
+    for _ in range(45 if len(rising) > 1 else 0):
+        half = (low + high) / 2
+        low, high = np.where(guide(half) < middle, (half, high), (low, half))
+    # The longest baseline gives the most digits.
+    turns = [((len(low) - 1) // step, step) for step in range(1, min(len(low), 17))]
+    return [(low[count * step] - low[0]) / count for count, step in turns]
 
 
 def _repeats(before: Floats, after: Floats, tolerance: Floats | float) -> bool:
@@ -59,7 +57,9 @@ def _repeats(before: Floats, after: Floats, tolerance: Floats | float) -> bool:
     return bool(np.mean(np.abs(before - after) > tolerance) < 0.004)
 
 
-def _lasts(schedule: Schedule, tables: Tables, end: float, period: float, horizon: float) -> bool:
+def period_lasts(
+    schedule: Schedule, tables: Tables, end: float, period: float, horizon: float
+) -> bool:
     """Ask the user's own functions, at a great many later times."""
     crossing, process = schedule.crossing, schedule.crossing.process
     horizon = min(max(horizon, end + period), 1e11 * period)

@@ -42,6 +42,12 @@ def _integration(terms: int) -> Floats:
     return chebyshev.chebint(np.eye(terms), lbnd=-1, axis=1)
 
 
+def running_integrals(values: Floats, widths: Floats) -> tuple[Floats, Floats]:
+    """From values at the nodes: the integral from each left edge to them, and to the right edge."""
+    integrals = coefficients_of(values) @ _integration(TERMS) * (0.5 * widths)[:, None]
+    return integrals @ _AT_NODES, integrals.sum(axis=-1)
+
+
 class Piecewise:
     """A Chebyshev series between each pair of edges; constant beyond the outer two."""
 
@@ -100,11 +106,6 @@ class Piecewise:
     def piece_integrals(self) -> Floats:
         weights = _integration(self.coefficients.shape[1]).sum(axis=1)
         return self.coefficients @ weights * (0.5 * self.widths)
-
-    def running_integrals(self) -> tuple[Floats, Floats]:
-        """The integral from each piece's left edge to each of its nodes, and to its right edge."""
-        series = self.coefficients @ _integration(TERMS) * (0.5 * self.widths)[:, None]
-        return series @ _AT_NODES, series.sum(axis=1)
 
     def antiderivative(self, origin: float) -> Piecewise:
         """The integral from the edge `origin`, summed outwards so that it is accurate there."""

@@ -4,7 +4,13 @@ import numpy as np
 
 from .._models.schedule import Schedule, Tables
 from .._numerics.arrays import Floats
-from .._numerics.chebyshev import NODES, Piecewise, coefficients_of, nodes_between
+from .._numerics.chebyshev import (
+    NODES,
+    Piecewise,
+    coefficients_of,
+    nodes_between,
+    running_integrals,
+)
 from .._numerics.errors import MethodError
 from .._numerics.spans import ranges
 from .kernel import Streams
@@ -61,17 +67,14 @@ def _cells(tables: Tables, eps: float, gap: float) -> Floats:
         start = tables.log_gain(edges[:-1])
         shrink = np.exp(start[:, None] - tables.log_gain(nodes))
         speed, retreat = tables.noise(nodes) * shrink**2, tables.retreat(nodes) * shrink
-        # Each cell is mapped to (i, i + 1), so that a short one keeps its digits.
-        places = np.arange(len(edges), dtype=float)
-        (clock, durations), (level, rises) = (
-            Piecewise.from_values(places, rate * widths[:, None]).running_integrals()
-            for rate in (speed, retreat)
-        )
+        (clock, level), (durations, rises) = running_integrals(np.array([speed, retreat]), widths)
         if not (speed.min(axis=1) > 1e-9 * speed.max(axis=1)).all():
             raise MethodError('the noise vanishes at some time; use method="inversion"')
         z = 2 * clock / durations[:, None] - 1
         basis = np.polynomial.chebyshev.chebvander(z, len(NODES) - 1)
         series = np.linalg.solve(basis, np.stack([level, nodes - edges[:-1, None]], axis=2))
+        # Each cell is mapped to (i, i + 1), so that a short one keeps its digits.
+        places = np.arange(len(edges), dtype=float)
         slopes = Piecewise(places, coefficients_of(retreat / speed))
         least, most = ranges(slopes, places, 0.01)
         spread = np.sqrt(durations)
