@@ -97,6 +97,17 @@ def test_the_bridge_removes_the_grids_bias():
 
 
 @pytest.mark.parametrize(
+    ("process", "level"),
+    [(WIENER, lambda t: 1 - t / 2), (NEURON, lambda t: 2 - np.exp(-t / 2))],
+    ids=["Wiener", "Ornstein–Uhlenbeck"],
+)
+def test_the_bridge_is_exact_at_the_grids_times_for_a_brownian_line(process, level):
+    dist = fd.GaussMarkovFPT(process, 0, level, method=Grid(0.02))
+    t = np.array([0.1, 0.4, 0.8, 1.6, 3])
+    assert_cdf_at(dist.rvs(POWERFUL_SIZE, random_state=12), t, dist.cdf(t))
+
+
+@pytest.mark.parametrize(
     ("call", "message"),
     [
         (lambda: fd.ReflectedGaussMarkovFPT(WIENER, -1, 1, 0), "below the barrier"),
