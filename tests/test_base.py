@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 import numpy as np
+import pytest
 from battery import LawBattery
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -65,3 +66,33 @@ def test_expect_counts_missed_paths_unless_told_not_to():
     assert dist.expect() == np.inf
     assert_allclose(dist.expect(lambda t: np.minimum(t, 1e-9)), 1e-9)
     assert_allclose(dist.expect(ub=np.inf, conditional=True), 6)
+
+
+def test_a_divergent_expectation_warns():
+    with pytest.warns(fd.AccuracyWarning, match="may be infinite"):
+        fd.WienerFPT(drift=0, level=1).expect(np.sqrt)
+
+
+def test_expect_sees_a_narrow_window():
+    dist = fd.WienerFPT(drift=1, level=1)
+    assert_allclose(dist.expect(lambda t: abs(t - 1.005) < 0.005), dist.cdf(1.01) - dist.cdf(1))
+
+
+def test_vectorize_does_not_round_a_drift():
+    def drift(x):
+        return 1 if x < 0.2 else 1.5 - x
+
+    means = [fd.DiffusionFPT(f, 0, 1, barrier=0).mean() for f in (drift, np.vectorize(drift))]
+    assert_allclose(*means)
+
+
+def test_hazards_far_out():
+    interval = fd.IntervalExit(lambda x: 1 + 0 * x, 0.3, 0, 1)
+    for dist in (interval, fd.ConditionedFPT(interval.at_upper, np.inf)):
+        assert_allclose(dist.hazard([1e6, 1e12, 1e100]), (np.pi**2 + 1) / 2, rtol=1e-6)
+
+
+def test_the_end_of_the_support_is_within_it_despite_rounding():
+    delays = np.linspace(0.1, 0.9, 9)
+    dist = fd.ConditionedFPT(fd.WienerFPT(drift=1, level=1, loc=delays), 3, loc=delays[:, None])
+    assert np.all(dist.pdf(dist.support()[1]) > 0)

@@ -51,8 +51,9 @@ class Statistics(ABC):
         t, loc, law = self._align(times, "t")
         elapsed = (t - loc).ravel()
         if closed and np.any(law.t_max < np.inf):
-            at_end = (elapsed == law.t_max) & (elapsed < np.inf)
-            elapsed = np.where(at_end, np.nextafter(elapsed, 0), elapsed)
+            rounding = (4e-16 * np.minimum(np.abs(t), 1e308) * (loc != 0)).ravel()
+            at_end = (law.t_max <= elapsed) & (elapsed <= law.t_max + rounding) & (elapsed < np.inf)
+            elapsed = np.where(at_end, np.nextafter(law.t_max, 0), elapsed)
         inside = (elapsed > 0) & (elapsed < law.t_max)
         if inside.size and inside.all():
             return within(law, elapsed).reshape(t.shape)[()]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._numerics.arrays import Floats, Indices, log_complement, log_difference
-from .law import Law
+from .law import Law, loghazard_of_smooth_tail
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
 
@@ -86,6 +86,13 @@ class Conditioned(Law):
             values[close] = np.logaddexp.reduce(parts, axis=1)
         early = logcdf - cdf_at_limit
         return np.where(early < -1, log_complement(early), np.minimum(values - cdf_at_limit, 0.0))
+
+    def loghazard(self, t: Floats) -> Floats:
+        if not self._cuts_nothing:
+            return super().loghazard(t)
+        if np.all(self._law.log_hit == 0):
+            return self._law.loghazard(t)
+        return loghazard_of_smooth_tail(self, t)
 
     def quantile(self, log_p: Floats, from_above: Any) -> Floats:
         if self._cuts_nothing:

@@ -7,13 +7,15 @@ import numpy as np
 
 from .._models.schedule import Schedule, clearance
 from .._numerics.arrays import Floats
-from .._numerics.chebyshev import coefficients_of, nodes_between, running_integrals
+from .._numerics.chebyshev import coefficients_of, nodes_between, running_integrals, subdivided
 from .._numerics.pieces import evaluate_four
 from . import flux
 
 # The columns of a state. Sources need the first four; flux.pyx reads all but the last two.
 SOURCE_COLUMNS, COLUMNS = 4, 9
 RISE, CLOCK, LOG_GAIN, WIDTH, RETREAT, NOISE, TILT, HEIGHT, VARIANCE = range(COLUMNS)
+# The most that the log of the gain may change on a piece of a frame, for its series to converge.
+MAX_SWING = 2.0
 
 
 class Frame(NamedTuple):
@@ -24,7 +26,7 @@ class Frame(NamedTuple):
     """
 
     edges: Floats
-    series: Floats  # by panel, term and column
+    series: Floats  # by piece, term and column
 
     def __call__(self, t: Floats) -> Floats:
         """The states of sources at these times."""
@@ -59,16 +61,20 @@ class Equation:
             states[..., TILT] = self.schedule.barrier_constant * np.exp(-states[..., LOG_GAIN])
         return states
 
-    def frame(self, edges: Floats) -> Frame:
+    def frame(self, panels: Floats) -> Frame:
         """On panels that hold no edge of the tables, from the start of the last panel."""
-        tables, nodes = self.tables, nodes_between(edges[:-1], edges[1:])
+        tables, at_edges = self.tables, self.tables.log_gain(panels)
+        edges = subdivided(panels, np.abs(np.diff(at_edges)) // MAX_SWING)
+        past = int(np.searchsorted(edges, panels[-2]))
+        nodes = nodes_between(edges[:-1], edges[1:])
         log_gains = tables.log_gain(nodes)
-        gains = np.exp(log_gains - tables.log_gain(edges[-2]))
+        gains = np.exp(log_gains - at_edges[-2])
         # By variation of constants.
         factors = np.array([gains, gains * gains])
         rates = np.array([tables.retreat(nodes), tables.noise(nodes)]) / factors
         within, totals = running_integrals(rates, edges[1:] - edges[:-1])
-        within[:, :-1] -= np.cumsum(totals[:, -2::-1], axis=1)[:, ::-1, None]
+        within[:, :past] -= np.cumsum(totals[:, :past][:, ::-1], axis=1)[:, ::-1, None]
+        within[:, past + 1 :] += np.cumsum(totals[:, past:-1], axis=1)[..., None]
         series = coefficients_of(np.array([*(within * factors), log_gains, tables.width(nodes)]))
         return Frame(edges, series.transpose(1, 2, 0).copy())
 

@@ -19,7 +19,7 @@ from .._numerics.errors import AccuracyError, AccuracyWarning
 from . import integrals
 from .far_tail import FarTail
 from .inverter import Inverter, OutOfReachError
-from .law import Law
+from .law import Law, loghazard_of_smooth_tail
 from .lazy_table import LazyTable
 
 _DENSITY, _ODDS = 0, 1
@@ -111,16 +111,7 @@ class DiffusionLaw(Law):
         return np.asarray(log_expit(-self._look_up(_ODDS, t, 0.5)) + self.log_hit)
 
     def loghazard(self, t: Floats) -> Floats:
-        logsf = self.logsf(t)
-        values = self.logpdf(t) - logsf
-        # The difference of two huge logarithms is noise, but the slope of one is not.
-        far = logsf < -1e5
-        if far.any():
-            t = np.minimum(t[far], 1e280 * min(self._bulk[0], 1))
-            values[far] = np.log(
-                (self.logtail(t * (1 - 1e-4)) - self.logtail(t * (1 + 1e-4))) / 2e-4 / t
-            )
-        return values
+        return loghazard_of_smooth_tail(self, t)
 
     def _log_laplace(self, s: float) -> float:
         with self._lock:

@@ -30,8 +30,13 @@ _EPS = float(np.finfo(float).eps)
 _TOLERANCE, _LOOSE_TOLERANCE = 1e-11, 1e-7
 
 
-def integrate(law: Law, integrand: Integrand, lower: float = 0.0, upper: float = np.inf) -> float:
-    """The integral over log t, extended into each tail until nothing more is gained."""
+def integrate(
+    law: Law, integrand: Integrand, lower: float = 0.0, upper: float = np.inf, probes: int = 0
+) -> float:
+    """The integral over log t, extended into each tail until nothing more is gained.
+
+    `probes` points between each pair of quantiles look for narrow features of the integrand.
+    """
     upper = min(upper, np.sum(law.t_max))
     if lower >= upper:
         return 0.0
@@ -52,7 +57,7 @@ def integrate(law: Law, integrand: Integrand, lower: float = 0.0, upper: float =
         return np.log(np.clip(times, min(lower, _LONGEST), upper)) - np.log(scale)
 
     def quadrature(edges: Floats, size: float) -> tuple[float, float]:
-        return _quadrature(at_log_time, edges, size, max(_TOLERANCE, 10 * noise))
+        return _quadrature(at_log_time, edges, size, max(_TOLERANCE, 10 * noise), probes)
 
     early, late = quantiles(_BULK, False), quantiles(_BULK[1:], True)
     width = 1 - early[1] / late[0]
@@ -70,7 +75,7 @@ def integrate(law: Law, integrand: Integrand, lower: float = 0.0, upper: float =
             further = cuts(quantiles(np.array([depth]), from_above))[0]
             gain, gain_size = quadrature(np.unique([end, further]), size)
             total, size, end = total + gain, size + gain_size, further
-            if gain_size < 1e-11 * size:
+            if gain_size < 1e-11 * size and end < np.log(_LONGEST) - np.log(scale):
                 break
         else:
             if size > 0 and abs(at_log_time(np.array([end]))[0]) > 1e-9 * size:
@@ -80,7 +85,11 @@ def integrate(law: Law, integrand: Integrand, lower: float = 0.0, upper: float =
 
 
 def _quadrature(
-    function: Callable[[Floats], Floats], edges: Floats, known_size: float, tolerance: float
+    function: Callable[[Floats], Floats],
+    edges: Floats,
+    known_size: float,
+    tolerance: float,
+    probes_each: int,
 ) -> tuple[float, float]:
     """The integral, and that of its absolute value, with errors small beside `known_size`."""
     if len(edges) < 2:
@@ -90,7 +99,15 @@ def _quadrature(
         return float(values.sum()), np.inf
     size = max(known_size, np.abs(values).mean(axis=1) @ np.diff(edges))
     floor = size / (edges[-1] - edges[0])
-    fit = partial(approximate, function, edges, "the integrand", floor=floor)
+    probes = np.linspace(edges[:-1], edges[1:], probes_each + 2, axis=1)[:, 1:-1].ravel()
+    fit = partial(
+        approximate,
+        function,
+        edges,
+        "the integrand",
+        floor=floor,
+        probes=probes if probes_each else None,
+    )
     try:
         parts = fit(tolerance=tolerance, max_pieces=5000)
     except TooRoughError:
@@ -148,7 +165,7 @@ def expectation(
 
     if np.exp(log_hit) == 0:
         start = np.inf  # Every weight underflows.
-    total = integrate(law, weighted, start, end)
+    total = integrate(law, weighted, start, end, probes=1024)
     mass = integrate(law, lambda _, w: np.exp(w + log_hit), start, end) if conditional else 1.0
     atoms = []
     if np.all(law.t_max == 0) and lower <= loc and end >= 0:

@@ -117,3 +117,15 @@ class Law(ABC):
             return number_of(self)
         count = int(np.prod(self.shape))
         return np.array([number_of(self.take(np.array([i]))) for i in range(count)])
+
+
+def loghazard_of_smooth_tail(law: Law, t: Floats) -> Floats:
+    """Far out, the difference of two huge logarithms is noise, but the slope of one is not."""
+    logsf = law.logsf(t)
+    values = law.logpdf(t) - logsf
+    far = np.flatnonzero(logsf < -1e5)
+    if far.size:
+        law = law.take(far)
+        t = np.minimum(t[far], 1e280 * np.minimum(law.time_scale, 1))
+        values[far] = np.log((law.logtail(t * (1 - 1e-4)) - law.logtail(t * (1 + 1e-4))) / 2e-4 / t)
+    return values

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._numerics.arrays import Floats, log_complement
-from .law import Law
+from .law import Law, loghazard_of_smooth_tail
 
 
 class Either(Law):
@@ -40,6 +40,9 @@ class Either(Law):
 
     def logtail(self, t: Floats) -> Floats:
         return self._smaller_and_complement(t)[1]
+
+    def loghazard(self, t: Floats) -> Floats:
+        return loghazard_of_smooth_tail(self, t)
 
     def laplace(self, s: Floats) -> Floats:
         return np.sum([part.laplace(s) for part in self._parts], axis=0)

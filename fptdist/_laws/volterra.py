@@ -16,7 +16,7 @@ from .._models.escape import ends_safely_before, is_safe_from
 from .._numerics.arrays import Floats
 from .._numerics.chebyshev import TERMS, Piecewise
 from .._numerics.errors import AccuracyError
-from .equations import CLOCK, LOG_GAIN, RISE, SOURCE_COLUMNS, Equation, Frame
+from .equations import CLOCK, LOG_GAIN, MAX_SWING, RISE, SOURCE_COLUMNS, Equation, Frame
 
 NODES, WEIGHTS = legendre.leggauss(TERMS)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(NODES, TERMS - 1))
@@ -25,8 +25,8 @@ _TOLERANCE = 1e-10
 # If it doesn't come so near at first, the second serves.
 _FIRST_CLEARANCES = 12.0, 34.0
 _FORGOTTEN = 28.0
-# The most that the log of the gain may change on a panel, so that a frame's series converge.
-_MAX_SWING = 2.0
+# The most that the log of the gain may fall on a panel, so that a frame doesn't overflow.
+_MAX_FALL = 100.0
 
 
 @cache
@@ -129,8 +129,10 @@ class Volterra:
         times = left + half * (1 + NODES)
         states = equation.states(times)
         swing = float(np.ptp(states[:, LOG_GAIN]))
+        if swing > (_MAX_FALL if (np.diff(states[:, LOG_GAIN]) < 0).all() else MAX_SWING):
+            return math.inf
         # The paths could come and go between the nodes.
-        if np.ptp(np.clip(equation.clearance(states), -38, 38)) > 10 or swing > _MAX_SWING:
+        if np.ptp(np.clip(equation.clearance(states), -38, 38)) > 10:
             return math.inf
         sharpness, forcing = equation.sharpness(states) + swing / half, equation.forcing(states)
         # Gauss's rule on a panel holds from a little way beyond it. Narrow panels may have
@@ -140,7 +142,7 @@ class Volterra:
         near = recent[np.argmax(np.append(left - recent[1:] < 0.4 * widths, True)) :]
         frame = equation.frame(np.append(near, right))
         states[:, :SOURCE_COLUMNS] = frame(times)
-        known = forcing + self._near_history(times, states, frame, sharpness)
+        known = forcing + self._near_history(times, states, near.tolist(), frame, sharpness)
         known += self._far_history(states, len(near) - 1)
         places, weights = _own_panel(_levels(2 * half * sharpness))
         kernel = equation.kernel(states, frame(left + half * (1 + places)))
@@ -152,17 +154,18 @@ class Volterra:
         leeway = max(widths[-30:].max(initial=0.0) / (2 * half), 1) ** 1.5
         # Rounding t itself leaves noise, and so does cancellation against the forcing.
         allowed = np.abs(values).max() * (min(_TOLERANCE * leeway, 1e-4) + 1e-14 * right / half)
-        allowed += 1e-14 * (self.masses[-1] / half + 20 * np.abs(forcing).max()) + 1e-305
+        rounding = 2e-13 + 4e-15 * abs(states[-1, LOG_GAIN])
+        allowed += 1e-14 * self.masses[-1] / half + rounding * np.abs(forcing).max() + 1e-305
         error = float(np.abs(series[-2:]).max() / allowed)
         if error <= 1:
             self._keep(series, states[:, :SOURCE_COLUMNS], values * WEIGHTS * half, frame)
         return error if error == error else math.inf
 
     def _near_history(
-        self, times: Floats, states: Floats, frame: Frame, sharpness: float
+        self, times: Floats, states: Floats, edges: list[float], frame: Frame, sharpness: float
     ) -> Floats:
-        """The integral over the frame's earlier panels."""
-        edges, total = frame.edges[:-1].tolist(), np.zeros(TERMS)
+        """The integral over the latest panels, which have these edges."""
+        total = np.zeros(TERMS)
         for series, begin, end in zip(self.series[::-1], edges[-2::-1], edges[::-1], strict=False):
             least, most = np.sqrt(times - end)[:, None], np.sqrt(times - begin)[:, None]
             # After a kink the integrand changes within the least u.
@@ -195,8 +198,8 @@ class Volterra:
         self.masses.append(self.masses[-1] + float(shares.sum()))
         last = frame(np.array(self.end))
         sources, shares = np.concatenate([self._sources, sources]), np.append(self._shares, shares)
-        remembered = sources[::TERMS, LOG_GAIN] - last[LOG_GAIN] < _FORGOTTEN
-        first = max(int(np.argmax(remembered)) - 1, 0) * TERMS
+        forgotten = sources[::TERMS, LOG_GAIN] - last[LOG_GAIN] > _FORGOTTEN
+        first = int(np.flatnonzero(forgotten).max(initial=0)) * TERMS
         self._sources, self._shares = sources[first:], shares[first:]
         gains = np.exp(self._sources[:, LOG_GAIN] - last[LOG_GAIN])
         self._sources[:, RISE] -= last[RISE] * gains

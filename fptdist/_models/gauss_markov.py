@@ -13,7 +13,7 @@ import numpy as np
 
 from .._numerics.approximation import approximate
 from .._numerics.arrays import Coefficient, Floats
-from .._numerics.chebyshev import Piecewise, nodes_between, running_integrals
+from .._numerics.chebyshev import Piecewise, nodes_between, running_integrals, subdivided
 from .._numerics.checks import array_function
 
 _MAX_INPUT_PIECES = 300_000
@@ -71,23 +71,24 @@ class Linear:
         """The input is checked at the increasing `probes`; by default, on a fine grid."""
         if (push := self.constant_input) is not None:
             return Flow(lambda t: self._steady(push, x0, t - t0), np.array([t0, end]))
-        mean = self._driven_mean(t0, x0, end, probes)
-        return Flow(lambda t: self._steady(0.0, 0.0, t - t0)._replace(mean=mean(t)), mean.edges)
+        edges, mean = self._driven_mean(t0, x0, end, probes)
+        return Flow(lambda t: self._steady(0.0, 0.0, t - t0)._replace(mean=mean(t)), edges)
 
     def _driven_mean(
         self, t0: float, x0: float, end: float, probes: Floats | None = None
-    ) -> Piecewise:
-        count = math.ceil(abs(self.rate) * (end - t0) / 1.5) or 1
-        if count > _MAX_INPUT_PIECES:
+    ) -> tuple[Floats, Piecewise]:
+        """The edges that the input needs, and the mean."""
+        turns = abs(self.rate) * (end - t0)
+        if turns > _MAX_INPUT_PIECES:
             raise ValueError(f"the times span too many time constants to follow {self.name}")
-        edges = np.linspace(t0, end, count + 1)
         if probes is None:
-            probes = probes_between(t0, end, (end - t0) / max(16384, 256 * count))
-        floor = self.sigma * math.sqrt(count / (end - t0))
-        pieces = 4 * count + _MAX_INPUT_PIECES
-        edges = approximate(
-            self.input, edges, self.name, floor=floor, probes=probes, max_pieces=pieces
+            probes = probes_between(t0, end, (end - t0) / max(16384, 128 * turns))
+        floor = self.sigma * math.sqrt(max(turns, 1) / (end - t0))
+        span, most = np.array([t0, end]), _MAX_INPUT_PIECES + int(4 * turns)
+        breaks = approximate(
+            self.input, span, self.name, floor=floor, probes=probes, max_pieces=most
         ).edges
+        edges = subdivided(breaks, abs(self.rate) * np.diff(breaks) // 1.5)
         # Variation of constants, piece by piece.
         nodes = nodes_between(edges[:-1], edges[1:])
         gains = np.exp(self.rate * (nodes - edges[:-1, None]))
@@ -97,7 +98,9 @@ class Linear:
             totals.tolist(), np.exp(self.rate * np.diff(edges)).tolist(), strict=True
         ):
             starts.append((starts[-1] + total) * gain)
-        return Piecewise.from_values(edges, gains * (np.array(starts[:-1])[:, None] + within))
+        return breaks, Piecewise.from_values(
+            edges, gains * (np.array(starts[:-1])[:, None] + within)
+        )
 
     def steps(self, times: Floats) -> Moments:
         """For each step: the mean from 0, the variance, and the gain itself."""
@@ -109,7 +112,7 @@ class Linear:
             return Moments(unit * (self.constant_input or 0.0), variance, gain)
         first, last = times[[0, -1]].tolist()
         probes = np.union1d(times[1:-1], probes_between(first, last, (last - first) / 16384))
-        mean = self._driven_mean(first, 0.0, last, probes)(times)
+        mean = self._driven_mean(first, 0.0, last, probes)[1](times)
         return Moments(mean[1:] - gain * mean[:-1], variance, gain)
 
     def rates(self, variance: Piecewise, log_gain: Piecewise) -> tuple[Floats, Floats]:
@@ -137,7 +140,7 @@ class Linear:
         elif (t < 0).any():
             raise ValueError(f"t must be at least 0 where {self.name} is a function")
         else:
-            mean = self._driven_mean(0.0, 0.0, float(t.max()))(t) if t.any() else 0 * t
+            mean = self._driven_mean(0.0, 0.0, float(t.max()))[1](t) if t.any() else 0 * t
         spread = np.sinh(self.rate * t) / self.rate if self.rate else t
         return mean, self.sigma**2 * spread, np.exp(self.rate * t)
 

@@ -92,6 +92,8 @@ class Schedule:
         with self._lock:
             self.chunk(chunks - 1)
             if self._joined is None or self._joined[0] < chunks:
+                # Going somewhat further keeps the joining linear in time.
+                self.has_chunk(chunks - 1 + chunks // 16)
                 parts = [chunk.tables for chunk in self._chunks]
                 self._joined = len(parts), Tables._make(map(Piecewise.join, *parts))
             return self._joined[1]

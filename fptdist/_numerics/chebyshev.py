@@ -23,6 +23,12 @@ def nodes_between(left: Floats, right: Floats) -> Floats:
     return (0.5 * (left + right))[:, None] + (0.5 * (right - left))[:, None] * NODES
 
 
+def subdivided(edges: Floats, extra: Floats) -> Floats:
+    """The edges, with this many more, equally spaced, between each pair."""
+    places = np.append(0, np.cumsum(extra + 1))
+    return np.interp(np.arange(places[-1] + 1), places, edges)
+
+
 def coefficients_of(values: Floats) -> Floats:
     """The series through values at the nodes, along the last axis."""
     # Taking out a constant keeps its rounding error out of the higher terms.

@@ -96,6 +96,9 @@ def array_function(coefficient: Any, name: str, *, finite: bool = True) -> Array
         constant = finite_number(coefficient, name)
         return lambda x: np.full(np.shape(x), constant)
     takes_arrays = True
+    if isinstance(coefficient, np.vectorize):
+        # It would round every value to an integer if the first happened to be one.
+        coefficient, takes_arrays = coefficient.pyfunc, False
 
     def evaluate(x: Floats) -> Floats:
         nonlocal takes_arrays

@@ -10,6 +10,7 @@ from .._numerics.chebyshev import (
     coefficients_of,
     nodes_between,
     running_integrals,
+    subdivided,
 )
 from .._numerics.errors import MethodError
 from .._numerics.spans import ranges
@@ -54,8 +55,7 @@ def iterative_sampler(schedule: Schedule, eps: float) -> Sampler:
 def _first_edges(tables: Tables) -> Floats:
     """The tables' edges, and more where the clock would grow too fast."""
     edges, rate = tables.rate.edges, np.abs(tables.rate.coefficients).sum(axis=1)
-    counts = np.append(0, np.cumsum(np.ceil(rate * np.diff(edges) / _MAX_LOG_GAIN + 1e-9)))
-    return np.interp(np.arange(counts[-1] + 1), counts, edges)
+    return subdivided(edges, rate * np.diff(edges) // _MAX_LOG_GAIN)
 
 
 def _cells(tables: Tables, eps: float, gap: float) -> Floats:
