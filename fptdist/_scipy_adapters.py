@@ -40,7 +40,7 @@ def random_variable(dist: Any) -> Any:
     """`dist` as a ``ContinuousDistribution`` without parameters."""
     if np.ndim(dist.hit_probability):
         raise ValueError("to_scipy() takes one set of parameters, not arrays of them")
-    if dist.sf(np.inf) > 0:
+    if dist.hit_probability < 1:
         raise ValueError(
             f"SciPy takes cdf(inf) to be 1, but hit_probability is {dist.hit_probability:.6g}: "
             "convert ConditionedFPT(dist, inf) instead"

@@ -96,3 +96,9 @@ def test_the_end_of_the_support_is_within_it_despite_rounding():
     delays = np.linspace(0.1, 0.9, 9)
     dist = fd.ConditionedFPT(fd.WienerFPT(drift=1, level=1, loc=delays), 3, loc=delays[:, None])
     assert np.all(dist.pdf(dist.support()[1]) > 0)
+
+
+def test_long_arrays_keep_their_parameters_in_step():
+    drifts, t = np.linspace(0.5, 2, 300_000), np.linspace(3, 0.1, 300_000)
+    values = fd.WienerFPT(drift=drifts, level=1).cdf(t)
+    assert_allclose(values[::997], stats.invgauss(1 / drifts[::997]).cdf(t[::997]))

@@ -380,3 +380,25 @@ def test_a_result_pickles_under_public_names_without_its_model():
     assert copy.summary() == result.summary() and copy.dist.cdf(1) == result.dist.cdf(1)
     with pytest.raises(ValueError, match="later fptdist"):
         copy.__setstate__({**result.__getstate__(), "format": 99})
+
+
+def test_a_second_maximum_along_the_ridge_is_found():
+    dist = fd.OrnsteinUhlenbeckFPT(rate=1, equilibrium=1.2, sigma=0.5, level=1)
+    times = dist.ppf((np.arange(2000) + 0.5) / 2000)
+    result = fd.OrnsteinUhlenbeckFPT.fit(times, fixed={"sigma": 0.5, "level": 1})
+    assert result.loglik >= dist.logpdf(times).sum()
+    assert "Another maximum" in result.message
+
+
+def test_a_bessel_level_below_the_start():
+    times = fd.BesselFPT(0.5, 2, 1).rvs(300, random_state=0)
+    result = fd.BesselFPT.fit(times, fixed={"x0": 2, "dim": 0.5})
+    assert abs(result.params["level"] - 1) < 5 * result.stderr["level"]
+
+
+def test_the_general_class_with_constant_coefficients():
+    times, fixed = fd.WienerFPT(drift=2, level=1).rvs(300, random_state=0), {"x0": 0, "level": 1}
+    general, named = (
+        fd.fit(model, times, fixed=fixed) for model in (fd.DiffusionFPT, fd.WienerFPT)
+    )
+    assert abs(general.loglik - named.loglik) < 1e-4

@@ -13,6 +13,19 @@ from .._laws.law import Law
 from .._numerics import checks
 from .._numerics.arrays import Floats, Shape, log_complement
 
+_SLICE = 1 << 17
+
+
+def _in_slices(function: Callable[[Law, Floats], Floats], law: Law, t: Floats) -> Floats:
+    """Compiled loops run without the GIL, so Ctrl-C is seen only between slices."""
+    if t.size <= _SLICE:
+        return function(law, t)
+    values = np.empty(t.shape)
+    for start in range(0, t.size, _SLICE):
+        part = np.arange(start, min(start + _SLICE, t.size))
+        values[part] = function(law.take(part), t[part])
+    return values
+
 
 class Statistics(ABC):
     """Functions and moments of ``loc + τ``, where τ has the law `_law`."""
@@ -56,13 +69,13 @@ class Statistics(ABC):
             elapsed = np.where(at_end, np.nextafter(law.t_max, 0), elapsed)
         inside = (elapsed > 0) & (elapsed < law.t_max)
         if inside.size and inside.all():
-            return within(law, elapsed).reshape(t.shape)[()]
+            return _in_slices(within, law, elapsed).reshape(t.shape)[()]
         values = np.where(np.isnan(elapsed), np.nan, before)
         late = np.flatnonzero(elapsed >= law.t_max)
         if late.size:
             values[late] = after(law.take(late))
         if inside.any():
-            values[inside] = within(law.take(np.flatnonzero(inside)), elapsed[inside])
+            values[inside] = _in_slices(within, law.take(np.flatnonzero(inside)), elapsed[inside])
         return values.reshape(t.shape)[()]
 
     def _of_probability(self, q: ArrayLike, from_above: bool) -> Any:

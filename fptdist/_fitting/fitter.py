@@ -15,6 +15,8 @@ from .result import FitResult
 from .search import Summit, climb, find_footing, profile
 from .surface import Surface
 
+_RIDGE_FACTOR, _RIDGE_STEPS = 1.45, 6
+
 
 def fit(
     model: Callable[..., Any],
@@ -135,6 +137,10 @@ def _summits(surface: Surface) -> list[Summit]:
         surface.best = start
         if _is_worth_climbing(surface, summits):
             summits.append(climb(surface))
+    best = max(summits, key=lambda summit: summit.point.value)
+    if surface.parameters.has_regimes and best.is_regular:
+        for factor in (_RIDGE_FACTOR, 1 / _RIDGE_FACTOR):
+            summits += _along_ridge(surface, best, factor)
     # Of two that are as high, to within rounding, take one that converged, then the earlier.
     top = max(summit.point.value for summit in summits) - 1e-4
     return sorted(summits, key=lambda s: (max(top - s.point.value, 0), not s.converged))
@@ -147,7 +153,35 @@ def _is_worth_climbing(surface: Surface, summits: list[Summit]) -> bool:
     if not surface.parameters.has_regimes:
         return not any(summit.is_regular for summit in summits)
     ridge = profile(surface, surface.best, surface.parameters.names.index("rate"))
-    return ridge.value > max(s.point.value for s in summits) - 5 - 0.003 * surface.data.count
+    return ridge.value > max(s.point.value for s in summits) - _deepest_saddle(surface)
+
+
+def _deepest_saddle(surface: Surface) -> float:
+    """How far below a summit the ridge may dip, and yet lead to another as high."""
+    return 5 + 0.003 * surface.data.count
+
+
+def _along_ridge(surface: Surface, summit: Summit, factor: float) -> Iterator[Summit]:
+    """Multiply the rate by `factor` again and again, and climb where its profile rises anew."""
+    axis, here = surface.parameters.names.index("rate"), summit.point
+    assert summit.root is not None
+    # How the other coordinates follow the rate.
+    slopes = summit.root @ summit.root[axis]
+    heading, alone = slopes / slopes[axis], np.arange(len(slopes)) == axis
+    for _ in range(_RIDGE_STEPS):
+        step = (factor - 1) * here.x[axis]
+        surface.restart()
+        for share in (1.0, 0.5, 0.0):
+            surface.value_within(here.x + step * np.where(alone, 1.0, share * heading))
+        if surface.best.value == -np.inf or surface.best.x[axis] == here.x[axis]:
+            return
+        there = profile(surface, surface.best, axis)
+        if there.value > here.value:
+            yield climb(surface)
+            return
+        if there.value < summit.point.value - _deepest_saddle(surface):
+            return
+        here, heading = there, (there.x - here.x) / step
 
 
 def _rivals(summits: list[Summit], names: list[str], cov: Floats) -> Iterator[str]:

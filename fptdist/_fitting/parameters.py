@@ -76,7 +76,7 @@ class Parameters:
         return Chart(lows, highs, logged, pair, origin)
 
     def _known(self, guess: Values) -> Values:
-        held = {name: float(np.median(value)) for name, value in self.held.items()}
+        held = {n: float(np.median(v)) for n, v in self.held.items() if np.isfinite(v).all()}
         return {**held, **guess}
 
     @property

@@ -145,6 +145,8 @@ def _bessel(data: Sketch, known: Values) -> Iterator[Values]:
         yield {"dim": dim, "x0": x0, "level": level}
         if "x0" not in known and "level" in known:
             yield {"dim": dim, "x0": level + data.reach, "level": level}
+        if "x0" in known and "level" not in known:
+            yield {"dim": dim, "x0": x0, "level": max(x0 - data.reach, x0 / 10)}
 
 
 def _interval(data: Sketch, known: Values) -> Iterator[Values]:
