@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ._fitting.empirical import empirical_cdf, kaplan_meier_masses
 from ._fitting.observations import Mask, Observations, read_observations, side_of
 from ._numerics.arrays import Floats
 
@@ -23,6 +24,8 @@ _DATA_COLOUR = "0.35"
 
 def plot_law(dist: Any, kind: str = "pdf", data: Any = None, ax: Any = None, **options: Any) -> Any:
     """One curve for each set of parameters, over an estimate from `data`; returns the axes."""
+    if not isinstance(kind, str):
+        raise TypeError("kind must be a name such as 'pdf'; pass times as data=...")
     if kind not in _LABELS:
         raise ValueError(f"kind must be one of {', '.join(map(repr, _LABELS))}, not {kind!r}")
     seen = None if data is None else read_observations(data, name="data")
@@ -115,15 +118,6 @@ def _averaged(function: Any, times: Floats) -> Floats:
     return np.array([np.mean(function(time)) for time in times])
 
 
-def _masses(times: Floats, arrived: Mask) -> Floats:
-    """The probability that the Kaplan–Meier estimate puts on each observation."""
-    order = np.lexsort((~arrived, times))
-    hazards = arrived[order] / np.arange(len(times), 0, -1)
-    masses = np.empty(len(times))
-    masses[order] = hazards * np.cumprod(np.r_[1, 1 - hazards[:-1]])
-    return masses
-
-
 def _bins(data: Observations) -> Floats:
     start, stop = _span_of_data(data)
     times = data.representative[~data.unfinished]
@@ -149,27 +143,18 @@ def _draw_histogram(
         exposure = [np.clip(times - a, 0, b - a).sum() for a, b in itertools.pairwise(bins)]
         heights = np.histogram(times[chosen], bins)[0] / np.where(exposure, exposure, np.inf)
     else:
-        masses = _masses(times, ~data.unfinished)
+        masses = kaplan_meier_masses(times, ~data.unfinished)
         heights = np.histogram(times[chosen], bins, weights=masses[chosen])[0] / np.diff(bins)
     ax.stairs(sign * heights, bins, fill=True, color="0.8", label="data" if sign > 0 else None)
 
 
 def _draw_steps(ax: Any, data: Observations, kind: str) -> None:
-    """The Kaplan–Meier estimate; with intervals, one from their starts and one from their ends."""
-    ends = [np.maximum(data.earliest, 0)]
-    if data.bracketed.any():
-        ends.append(np.where(data.unfinished, data.earliest, data.latest))
-    start, stop = _span_of_data(data)
-    labels = ["data, earliest", "data, latest"] if len(ends) == 2 else ["Kaplan–Meier"]
-    for times, label, style in zip(ends, labels, ("-", "--"), strict=False):
-        order = np.argsort(times)
-        order = order[times[order] <= stop]
-        arrived = np.cumsum(np.r_[0, _masses(times, ~data.unfinished)[order]])
-        heights = arrived if kind == "cdf" else 1 - arrived
-        corners = np.r_[min(start, times.min()), times[order], stop]
-        ax.step(
-            corners, np.r_[heights, heights[-1]], style, where="post", c=_DATA_COLOUR, label=label
-        )
+    (times, arrived), (start, stop) = empirical_cdf(data), _span_of_data(data)
+    shown = times <= stop
+    corners = np.r_[min(start, times[0]), times[shown], stop]
+    heights = np.r_[0, arrived[shown]] if kind == "cdf" else 1 - np.r_[0, arrived[shown]]
+    label = "Turnbull" if data.bracketed.any() else "Kaplan–Meier"
+    ax.step(corners, np.r_[heights, heights[-1]], where="post", c=_DATA_COLOUR, label=label)
 
 
 def _quantiles(law: Any, shares: Floats, observed: Floats) -> Floats:
@@ -182,16 +167,23 @@ def _quantiles(law: Any, shares: Floats, observed: Floats) -> Floats:
 
 def _draw_quantiles(ax: Any, dist: Any, data: Observations) -> None:
     times = data.representative
-    masses = _masses(times, ~data.unfinished)
+    masses = kaplan_meier_masses(times, ~data.unfinished)
     for side, chosen in ({None: ~data.unfinished} if data.upper is None else data.sides).items():
         if not chosen.any():
             continue
         order = np.flatnonzero(chosen)[np.argsort(times[chosen])]
-        shares = np.cumsum(masses[order]) - masses[order] / 2
+        shares: Floats = np.cumsum(masses[order]) - masses[order] / 2
+        observed = times[order]
+        if side is None and data.bracketed.any():
+            observed, shares = empirical_cdf(data)
+            rises = (np.diff(shares, prepend=0) > 0.1 / data.count) & (shares < 1 - 1e-9)
+            observed, shares = observed[rises], shares[rises]
+            if not rises.any():
+                continue
         # Thin the middle of a large sample, and keep its tails.
         places = (1 - np.cos(np.linspace(0, np.pi, _MOST_MARKERS))) / 2
-        shown = np.unique(np.round(places * (len(order) - 1)).astype(int))
-        law, observed = side_of(dist, side), times[order][shown]
+        shown = np.unique(np.round(places * (len(observed) - 1)).astype(int))
+        law, observed = side_of(dist, side), observed[shown]
         if side is not None and data.exact.all():
             # Given the side, so that a slight misfit of the two shares doesn't bend the tails.
             shares *= np.mean(law.hit_probability) / masses[order].sum()

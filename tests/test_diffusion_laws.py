@@ -256,3 +256,10 @@ def test_noise_in_proportion_to_a_small_population():
         lambda y: 0.005 - 0.0013 * np.exp(y), np.log(10), np.log(80), sigma=0.5
     )
     assert_allclose(dist.cdf([5, 500]), in_logs.cdf([5, 500]), rtol=1e-9)
+
+
+def test_a_drift_that_changes_later_is_not_spliced_in():
+    rate = [1.0]
+    dist = fd.DiffusionFPT(lambda x: -rate[0] * x, 0, 1)
+    rate[0], twin = 0.0, fd.OrnsteinUhlenbeckFPT(rate=1, equilibrium=0, level=1)
+    assert_allclose([dist.mean(), dist.logpdf(1e4)], [twin.mean(), twin.logpdf(1e4)])

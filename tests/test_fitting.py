@@ -402,3 +402,12 @@ def test_the_general_class_with_constant_coefficients():
         fd.fit(model, times, fixed=fixed) for model in (fd.DiffusionFPT, fd.WienerFPT)
     )
     assert abs(general.loglik - named.loglik) < 1e-4
+
+
+@pytest.mark.parametrize("level", [0.012, 0.07])
+@pytest.mark.parametrize("guess", [None, {"level": 0.06}])
+def test_a_level_is_sought_on_both_sides_of_the_start(level, guess):
+    fixed = {"rate": 0.5, "equilibrium": 0.04, "sigma": 0.1, "x0": 0.03}
+    dist = fd.CIRFPT(**fixed, level=level)
+    times = dist.rvs(500, random_state=0)
+    assert fd.CIRFPT.fit(times, fixed=fixed, guess=guess).loglik >= dist.logpdf(times).sum()

@@ -245,3 +245,11 @@ def test_noise_that_starts_from_nothing():
 def test_a_late_fault_is_not_taken_for_an_escape(process, message):
     with pytest.raises(ValueError, match=message):
         fd.GaussMarkovFPT(process, 0, 20 if message == "nan" else 3).mean()
+
+
+def test_a_level_that_changes_later_is_refused():
+    swing = [0.3]
+    dist = fd.GaussMarkovFPT(NEURON, 0, lambda t: 4 + swing[0] * np.sin(t))
+    swing[0] = 0.5
+    with pytest.raises(ValueError, match="has changed"):
+        dist.mean()

@@ -55,11 +55,22 @@ def test_censored_times_are_shown_by_kaplan_meier():
     assert abs(np.median(np.divide(*right.lines[0].get_data())) - 1) < 0.1
 
 
-def test_intervals_are_shown_by_two_curves():
-    starts = np.floor(4 * wiener().rvs(300, 1)) / 4
-    data = stats.CensoredData(interval=np.c_[starts, starts + 0.25])
+def test_intervals_are_shown_by_turnbulls_estimate():
+    """For times that were rounded, that is the empirical law of the intervals' ends."""
+    ends = np.ceil(4 * wiener().rvs(300, 1)) / 4
+    data = stats.CensoredData(interval=np.c_[ends - 0.25, ends])
     left, _ = fd.fit(fd.WienerFPT, data, fixed={"level": 1}).plot()
-    assert [line.get_label() for line in left.lines] == ["data, earliest", "data, latest", "model"]
+    assert [line.get_label() for line in left.lines] == ["Turnbull", "model"]
+    times, heights = left.lines[0].get_data()
+    assert_allclose(heights[1:], (ends > times[1:, None]).mean(axis=1), atol=1e-12)
+
+
+def test_inspections_that_tell_only_before_or_after():
+    inspected = np.tile([0.3, 0.6, 1.2], 100)
+    failed = wiener().rvs(300, 1) < inspected
+    data = stats.CensoredData(left=inspected[failed], right=inspected[~failed])
+    _, heights = wiener().plot("cdf", data).lines[0].get_data()
+    assert_allclose(heights[1:4], failed.reshape(-1, 3).mean(axis=0), atol=1e-6)
 
 
 def test_two_choices_are_mirrored_and_averaged_over_trials():

@@ -29,7 +29,7 @@ class DiffusionFPT(Homogeneous):
     ----------
     drift : float or callable
         A number, or any function of x: NumPy, `math`, with an ``if``, a spline. It is sampled
-        once into piecewise polynomials, and never called while drawing.
+        into piecewise polynomials, further for far tails, and never called while drawing.
     x0 : float
         The start.
     level : float

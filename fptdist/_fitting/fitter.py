@@ -131,12 +131,14 @@ def _summits(surface: Surface) -> list[Summit]:
             "found no parameters at which the model gives the data a likelihood, so check guess "
             f"and fixed. At the start: {first_error}"
         ) from first_error
-    summits: list[Summit] = []
-    for start in sorted(starts, key=lambda start: -start.value):
+    climbed: dict[int, Summit] = {}
+    for rank, start in sorted(enumerate(starts), key=lambda pair: -pair[1].value):
         surface.restart()
         surface.best = start
-        if _is_worth_climbing(surface, summits):
-            summits.append(climb(surface))
+        guessed = rank == 0 and surface.parameters.has_guess
+        if guessed or _is_worth_climbing(surface, list(climbed.values())):
+            climbed[rank] = climb(surface)
+    summits = [climbed[rank] for rank in sorted(climbed)]
     best = max(summits, key=lambda summit: summit.point.value)
     if surface.parameters.has_regimes and best.is_regular:
         for factor in (_RIDGE_FACTOR, 1 / _RIDGE_FACTOR):
@@ -150,6 +152,9 @@ def _is_worth_climbing(surface: Surface, summits: list[Summit]) -> bool:
     """Whether a start that is lower than those already tried may yet lead higher."""
     if not any(summit.converged for summit in summits):
         return True
+    sides = {surface.parameters.goes_down(summit.point.x) for summit in summits}
+    if surface.parameters.goes_down(surface.best.x) not in sides:
+        return surface.best.value > max(s.point.value for s in summits) - 5 * surface.data.count
     if not surface.parameters.has_regimes:
         return not any(summit.is_regular for summit in summits)
     ridge = profile(surface, surface.best, surface.parameters.names.index("rate"))
@@ -190,7 +195,7 @@ def _rivals(summits: list[Summit], names: list[str], cov: Floats) -> Iterator[st
     for other in others:
         drop = best.point.value - other.point.value
         distant = np.abs(other.estimates - best.estimates) > np.sqrt(np.diag(cov))
-        if best.is_regular and other.is_regular and drop < 2 and distant.any():
+        if best.is_regular and other.is_regular and 1e-4 < drop < 2 and distant.any():
             where = _listed(f"{n} = {v:.4g}" for n, v in zip(names, other.estimates, strict=True))
             yield (
                 f"Another maximum, at {where}, is only {drop:.2g} lower in log-likelihood, so the "

@@ -85,7 +85,7 @@ class Parameters:
         return bool(self._recipe and self._recipe.reverting) and "rate" in self.names
 
     def start_groups(self) -> list[list[Floats]]:
-        """Groups of candidate starts: those that follow the guess, then a class's own."""
+        """Groups of candidate starts: those that follow the guess, then a class's own, by kind."""
         if not self._recipe:
             return [self._starts(self._guess)]
         # A guess that a class refuses, such as a negative sigma, says nothing.
@@ -97,12 +97,25 @@ class Parameters:
         }
         groups = [self._starts(usable)] if usable else []
         own = self._starts({}, spare=usable)
-        if not self.has_regimes:
-            return [*groups, own]
-        axis = self.names.index("rate")
-        middle = np.abs([x[axis] for x in own]).max() / 8
-        regimes = ([x for x in own if (abs(x[axis]) > middle) == high] for high in (False, True))
-        return [*groups, *filter(None, regimes)]
+        kinds = [(self.goes_down(x), False) for x in own]
+        if self.has_regimes:
+            rates = np.abs([x[self.names.index("rate")] for x in own])
+            kinds = [
+                (down, bool(high))
+                for (down, _), high in zip(kinds, rates > rates.max() / 8, strict=True)
+            ]
+        for kind in sorted(set(kinds)):
+            groups.append([x for x, its in zip(own, kinds, strict=True) if its == kind])
+        return groups
+
+    @property
+    def has_guess(self) -> bool:
+        return bool(self._guess)
+
+    def goes_down(self, x: Floats) -> bool:
+        """Whether the level is below the start. No search crosses from one side to the other."""
+        values = self._known(dict(zip(self.names, self.chart.values(x), strict=True)))
+        return bool(self._recipe and values.get("level", np.inf) < values.get("x0", -np.inf))
 
     def _complete(self, guess: Values) -> Iterable[Values]:
         if not self._recipe:

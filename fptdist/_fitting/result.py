@@ -119,7 +119,7 @@ class FitResult:
 
         The first panel has the density over a histogram, mirrored for the two sides of
         two-choice data. With censored times of one kind of exit it has the survival function over
-        the Kaplan–Meier estimate. A law for each time is averaged over the times.
+        Kaplan and Meier's or Turnbull's estimate. A law for each time is averaged over the times.
 
         Parameters
         ----------

@@ -82,7 +82,11 @@ def _ornstein_uhlenbeck(data: Sketch, known: Values) -> Iterator[Values]:
         # The equilibrium sets the unit of length for the end that is unknown.
         given, other = ("x0", "level") if "x0" in known else ("level", "x0")
         length = known["equilibrium"] - known[given]
-        shares = (-2.0, 0.1, 0.5, 0.9, 1.2, 2.0) if given == "x0" else (-10.0, -1.0, 1.0)
+        shares = (
+            (-2.0, 0.1, 0.5, 0.9, 1.2, 2.0)
+            if given == "x0"
+            else (-10.0, -4.0, -1.0, 0.5, 1.0, 2.0, 4.0, 10.0)
+        )
         if length:
             for share in shares:
                 end = {other: known[given] + share * length}
@@ -114,7 +118,7 @@ def _cir(data: Sketch, known: Values) -> Iterator[Values]:
     height = abs(known.get("equilibrium", 4 * (root_gap or 0.5) ** 2))
     x0 = known.get("x0", known.get("level", height) / 4)
     if "level" not in known:
-        for factor in (0.3, 0.7, 1.5, 4.0) if x0 else ():
+        for factor in (0.1, 0.3, 0.5, 0.8, 1.2, 1.6, 2.4, 4.0) if x0 else ():
             yield from _cir(data, {**known, "x0": x0, "level": factor * x0})
     root = math.sqrt(abs(x0))
     level = known.get("level", (root + (root_gap or root or math.sqrt(height))) ** 2)

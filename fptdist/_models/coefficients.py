@@ -52,6 +52,10 @@ class Coefficients:
         self._drift = array_function(drift, "drift")
         self._sigma = array_function(sigma, "sigma")
 
+    @property
+    def is_line(self) -> bool:
+        return self._line is not None and self.constant_sigma is not None
+
     def slowness(self, x: Floats) -> Floats:
         sigma = self._sigma(self.sign * x)
         if not (sigma > 1e-300).all():

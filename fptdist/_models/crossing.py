@@ -1,14 +1,16 @@
 """A Gauss–Markov process, a level and perhaps a barrier: what can be told before tabulating."""
 
 import math
-from functools import cached_property
+from contextlib import suppress
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._numerics.arrays import ArrayFunction, Coefficient, Floats
 from .._numerics.checks import array_function
-from .gauss_markov import Process, growth
+from .._numerics.fingerprint import Fingerprint
+from .gauss_markov import Linear, Process, growth
 
 # How closely the user's functions are searched for pulses.
 PROBES_IN_TIME_SCALE = 128
@@ -74,6 +76,23 @@ class Crossing:
             while elapsed < 1e100 and not changed(elapsed * factor):
                 elapsed *= factor
         return 2 * elapsed
+
+    def fingerprint(self) -> Fingerprint:
+        """Of the functions, over as long a time as they allow."""
+
+        def values(span: float) -> Floats:
+            t = self.t0 + self.time_scale * span * np.linspace(0, 1, 512) ** 2
+            early = np.linspace(self.t0, self.t0 + self.time_scale / 2, 512)
+            rows = [self.level(t), *([self.barrier(early)] if self.barrier else [])]
+            if isinstance(self.process, Linear):
+                return np.array([*rows, self.process.input(t)])
+            return np.array([*rows, *self.process.factors(early)])
+
+        names = "a function of the process, the level or the barrier"
+        for span in (300.0, 8.0):
+            with suppress(Exception):
+                return Fingerprint(partial(values, span), names)
+        return Fingerprint(partial(values, 0.5), names)
 
     def _probes(self, count: int) -> Floats:
         """Times that are dense at first, and then spread out to any horizon that matters."""

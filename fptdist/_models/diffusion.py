@@ -88,6 +88,7 @@ class Diffusion:
         self._shells.extend()
         self._survey()
         self._settle_fate(math.inf if exact_misses else _CERTAIN)
+        self._shells.watch_functions()
         self.log_hit = float(self.scale.log_hit[self._start_edge]) + 0.0
         self.may_miss = -self.log_hit > (0.0 if exact_misses else math.exp(-NEGLIGIBLE))
         # The distance to the level at unit noise, and the drift's strength over that distance.

@@ -13,6 +13,7 @@ import numpy as np
 from .._numerics.approximation import TooRoughError, approximate
 from .._numerics.arrays import Floats
 from .._numerics.chebyshev import Piecewise
+from .._numerics.fingerprint import ChangedFunctionError
 from .crossing import PROBES_IN_TIME_SCALE, Crossing, meeting
 from .gauss_markov import Linear, Moments, barrier_constant, probes_between
 
@@ -65,6 +66,7 @@ class Schedule:
         self.barrier_constant: float | None = None
         # Why there are no more chunks.
         self.obstacle: Exception | None = None
+        self.fingerprint = crossing.fingerprint()
         self.chunk(0)
 
     def chunk(self, index: int) -> Chunk:
@@ -107,13 +109,14 @@ class Schedule:
             )
             return
         try:
+            self.fingerprint.verify()
             with np.errstate(all="ignore"):
                 tables = self._tabulate(start, stop)
         except Exception as error:
             # A function may fail after every path has arrived, so come at the place in steps.
             self._retries += 6 if isinstance(error, TooRoughError) else 1
             self._length = (stop - start) / 2
-            if self._retries > MAX_RETRIES:
+            if self._retries > MAX_RETRIES or isinstance(error, ChangedFunctionError):
                 self.obstacle = error
             return
         chunk = _assess(tables)

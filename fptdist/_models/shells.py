@@ -10,6 +10,7 @@ import numpy as np
 
 from .._numerics.approximation import TooRoughError
 from .._numerics.arrays import Floats
+from .._numerics.fingerprint import ChangedFunctionError, Fingerprint
 from .coefficients import Coefficients, Table
 
 RATIO = math.sqrt(2)
@@ -43,6 +44,7 @@ class Shells:
         self.table: Table = coefficients.tabulate(_core_edges(start, level, *domain), probe=probe)
         self.inner_pieces = len(self.table.pull.coefficients)
         self.edges = [start]
+        self._fingerprint: Fingerprint | None = None
         self.exhausted = start == wall
         # What the user's functions raised beyond the last shell, if that is why it is the last.
         self.obstacle: Exception | None = None
@@ -58,6 +60,15 @@ class Shells:
         inner = self.edges[max(len(self.edges) - 3, 0)]
         return self.wall is None and inner - self.end < self.level - inner
 
+    def watch_functions(self) -> None:
+        """From now on, end the table rather than continue it with functions that have changed."""
+        coefficients, x = self._coefficients, self.table.pull.nodes()[:, 0]
+        x = x[:: len(x) // 64 + 1]
+        if self._probe and not (self.exhausted or coefficients.is_line):
+            self._fingerprint = Fingerprint(
+                lambda: np.array([coefficients.pull(x), coefficients.slowness(x)]), "drift or sigma"
+            )
+
     def extend(self) -> bool:
         """Add a batch of shells; False if there are no more."""
         while not self.exhausted:
@@ -66,6 +77,8 @@ class Shells:
                 self.exhausted = True
                 break
             try:
+                if self._fingerprint:
+                    self._fingerprint.verify()
                 probe = self._probe and (len(self.edges) < 40 or self.wall is not None)
                 outer = self._coefficients.tabulate(np.array(edges[::-1]), probe=probe)
             except Exception as error:
@@ -86,7 +99,7 @@ class Shells:
             self._batch = max((len(edges) - 1) // 4, 1)
         else:
             self._stride = (edges[0] - edges[1]) / 2
-        if self._retries > _MAX_RETRIES:
+        if self._retries > _MAX_RETRIES or isinstance(error, ChangedFunctionError):
             self.exhausted, self.obstacle = True, error
 
     def _next_edges(self) -> list[float]:

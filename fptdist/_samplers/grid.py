@@ -22,6 +22,8 @@ class _OnGrid(Marcher):
         self._options = options
 
     def cross_chunk(self, index: int, paths: Floats, rng: np.random.Generator, task: Task) -> None:
+        if index == 0:
+            self.schedule.fingerprint.verify()
         dt, streams = self._options.dt, Streams(rng, task)
         first, last = (
             math.floor(t / dt) for t in self.schedule.chunk(index).tables.height.edges[[0, -1]]
