@@ -94,6 +94,12 @@ class Slicer:
             # No slice costs less than a proposal, so halving these can't pay.
             if levels[-1].cost.max() < 2.5 * PROPOSAL_COST:
                 break
+            # Thin slices have left some hopeless: γ is singular there, and halving costs count².
+            if (
+                len(levels[-1].cost) > 2000
+                and levels[-1].cost.max() > 1e100 * levels[-1].cost.min()
+            ):
+                break
             levels.append(self.equal(2 * len(levels[-1].cost)))
             if levels[-2].cost.sum() < min(levels[-1].cost.sum(), 1e100):
                 break
