@@ -253,3 +253,48 @@ def test_a_level_that_changes_later_is_refused():
     swing[0] = 0.5
     with pytest.raises(ValueError, match="has changed"):
         dist.mean()
+
+
+@pytest.mark.parametrize(
+    ("sigma", "level", "t", "cdf"),
+    [
+        (1, lambda t: np.interp(t, [0, 1, 1 + 1e-4], [1, 1, 0]), 3, 0.808638504),
+        (0.003, lambda t: abs(t - 1.3) / 1.3, 2.6, 0.50102344),
+    ],
+    ids=["steep ramp", "sharp retreat"],
+)
+def test_after_a_kink(sigma, level, t, cdf):
+    """The values are quadratures of the Brownian bridge's crossing formula, line by line."""
+    dist = fd.GaussMarkovFPT(fd.GaussMarkov.wiener(sigma=sigma), 0, level)
+    assert_allclose(dist.cdf(t), cdf, rtol=0, atol=2e-8)
+
+
+def test_a_late_change_in_a_general_mean():
+    def mean(t):
+        return 0.3 * np.sin(2 * t) + 0.75 * (1 + np.tanh(t - 80))
+
+    dist = fd.GaussMarkovFPT(fd.GaussMarkov(mean, np.sinh, lambda t: np.exp(-t)), 0, 2.5)
+    # From the Fokker–Planck equation.
+    assert_allclose(dist.cdf([85, 100]), [0.7663830873, 0.9952984666], rtol=0, atol=1e-8)
+
+
+def test_weak_noise_and_a_brief_approach():
+    process = fd.GaussMarkov.wiener(sigma=1e-3)
+    dist = fd.GaussMarkovFPT(process, 0, lambda t: 1 - np.sin(2 * np.pi * t))
+    assert_cdf_at(dist.rvs(500, random_state=13), [0.5, 1.5], dist.cdf([0.5, 1.5]))
+    assert dist.cdf(0.5) > 0.5
+
+
+def test_a_periodic_tail_of_1e26_periods():
+    process = fd.GaussMarkov.ornstein_uhlenbeck(rate=1, equilibrium=lambda t: 0.5 * np.sin(3 * t))
+    dist, period = fd.GaussMarkovFPT(process, 0, 8), 2 * np.pi / 3
+    assert_allclose(dist.mean(), period / np.diff(dist.cdf([30, 30 + period])), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("h1", "h2", "level", "hit"),
+    [(np.positive, lambda t: 1 - t, 0.02, np.exp(-8e-4)), (np.tanh, 1, 3, 2 * ndtr(-3))],
+)
+def test_levels_near_and_far_from_a_process_that_ends(h1, h2, level, hit):
+    dist = fd.GaussMarkovFPT(fd.GaussMarkov(0, h1, h2), 0, level)
+    assert_allclose(dist.hit_probability, hit, rtol=1e-9)

@@ -153,3 +153,10 @@ def test_a_distance_may_be_a_loose_lower_bound():
 def test_boundary_data_that_forget_their_axis():
     with pytest.raises(ValueError, match="one number for each point"):
         fd.solve_laplace(fd.Ball([0, 0], 1), [0, 0], boundary=lambda x: np.sum(x**2), size=9)
+
+
+@pytest.mark.parametrize("dim", [0.05, 300])
+def test_the_mean_under_a_square_root_level(dim):
+    """R² − dim·t is a martingale."""
+    dist = fd.BesselFPT(dim, 0, lambda t: np.sqrt(np.maximum(1 - t, 0)))
+    assert_allclose(dist.mean(), 1 / (1 + dim), rtol=1e-7)

@@ -4,6 +4,7 @@ The schedule is that of Brownian motion from x0, whose variance is the time.
 """
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from scipy import special
 
 from .._models.schedule import Schedule
@@ -25,14 +26,12 @@ class BesselEquation(Equation):
         y, lag = np.maximum(x - ahead, 0), np.where(lag > 0, lag, np.nan)
         z = x * y / lag
         with np.errstate(all="ignore"):
-            scaled, following = (special.ive(order, np.minimum(z, 1e8)) for order in (nu, nu + 1))
-            # Beyond SciPy's range, the first two terms of the expansion for large z.
-            large = z > 1e8
-            log_scaled = np.where(
-                large, (0.25 - nu * nu) / (2 * z) - 0.5 * np.log(2 * np.pi * z), np.log(scaled)
-            )
-            deficit = np.where(large, (nu + 0.5) / z, 1 - following / scaled)
-            log_f = np.log(x / lag) + nu * np.log(x / y) - ahead**2 / (2 * lag) + log_scaled
+            large = z > 2 * nu * nu + 100
+            scaled, deficit = np.empty((2, *z.shape))
+            scaled[large], deficit[large] = _by_hankel(nu, z[large])
+            scaled[~large] = special.ive(nu, z[~large])
+            deficit[~large] = 1 - special.ive(nu + 1, z[~large]) / scaled[~large]
+            log_f = np.log(x / lag) + nu * np.log(x / y) - ahead**2 / (2 * lag) + np.log(scaled)
             small = (z == 0) | ~(scaled > 1e-280)
             if small.any():
                 w = np.where(small, z, 0) ** 2 / 4
@@ -60,3 +59,14 @@ class BesselEquation(Equation):
     def sharpness(self, states: Floats) -> float:
         crowding = (self._dim + 2) / (self._x0 + states[:, HEIGHT])
         return float((states[:, RETREAT] ** 2 + crowding**2 / 4).max())
+
+
+def _by_hankel(nu: float, z: Floats) -> tuple[Floats, Floats]:
+    """exp(−z)·I_ν(z), and 1 − I_(ν+1)/I_ν without cancellation, for z well above ν²."""
+    k = np.arange(1, 16)
+    own, following = (
+        np.append(1, np.cumprod(((2 * k - 1) ** 2 - 4 * order**2) / (8 * k)))
+        for order in (nu, nu + 1)
+    )
+    series = polyval(1 / z, own)
+    return series / np.sqrt(2 * np.pi * z), polyval(1 / z, own - following) / series

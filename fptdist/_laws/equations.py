@@ -9,6 +9,7 @@ from .._models.schedule import Schedule, clearance
 from .._numerics.arrays import Floats
 from .._numerics.chebyshev import coefficients_of, nodes_between, running_integrals, subdivided
 from .._numerics.pieces import evaluate_four
+from .._numerics.spans import ranges
 from . import flux
 
 # The columns of a state. Sources need the first four; flux.pyx reads all but the last two.
@@ -96,6 +97,12 @@ class Equation:
     def clearance(self, states: Floats) -> Floats:
         """How many standard deviations the level is above the paths, at least."""
         return clearance(states[..., HEIGHT], states[..., VARIANCE], states[..., WIDTH])
+
+    def least_clearances(self, edges: Floats) -> Floats:
+        """About the least between each pair of edges, however briefly the level dips."""
+        states = self.states(edges[1:])
+        states[:, HEIGHT] = ranges(self.tables.height, edges)[0]
+        return self.clearance(states)
 
     def sharpness(self, states: Floats) -> float:
         """The reciprocal of the lag over which the kernel changes near the diagonal."""

@@ -40,7 +40,7 @@ def integrate(
     upper = min(upper, np.sum(law.t_max))
     if lower >= upper:
         return 0.0
-    scale = float(np.sum(law.time_scale))
+    scale, (upper, log_rest) = float(np.sum(law.time_scale)), _short_of_singular_end(law, upper)
 
     def at_log_time(u: Floats) -> Floats:
         t = np.minimum(scale * np.exp(u.ravel()), np.nextafter(upper, 0))
@@ -81,7 +81,19 @@ def integrate(
             if size > 0 and abs(at_log_time(np.array([end]))[0]) > 1e-9 * size:
                 message = "the integral has not converged in the tail; it may be infinite"
                 warnings.warn(message, AccuracyWarning, stacklevel=4)
+    if log_rest > -np.inf:
+        total += float(integrand(np.array([upper]), np.array([log_rest]))[0])
     return total
+
+
+def _short_of_singular_end(law: Law, upper: float) -> tuple[float, float]:
+    """Where to stop if the density is infinite at `upper`, and the log of the mass left out."""
+    if upper == np.sum(law.t_max) < np.inf:
+        times = upper * (1 - np.array([2e-8, 1e-8]))
+        farther, nearer = law.take(np.zeros(2, dtype=np.intp)).logtail(times) - np.sum(law.log_hit)
+        if nearer > farther - 0.9 * np.log(2):
+            return float(times[1]), float(nearer)
+    return upper, -np.inf
 
 
 def _quadrature(

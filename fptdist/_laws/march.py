@@ -44,12 +44,6 @@ class March:
                 self._snapshot = density, density.antiderivative(solver.start)
             return self._snapshot
 
-    def _survival(self, t: float) -> tuple[float, float]:
-        """The last edge by t, and the probability of not having arrived by then."""
-        edges = self.solver.edges
-        edge = max(int(np.searchsorted(edges, t, side="right")) - 1, 0)
-        return edges[edge], 1 - self.solver.masses[edge]
-
     def _find_tail(self) -> Tail | None:
         solver, schedule = self.solver, self.equation.schedule
         end, left = solver.end, 1 - solver.masses[-1]
@@ -91,10 +85,10 @@ class March:
 
     def _extrapolate(self, left: float) -> Tail:
         """A power law or an exponential, whichever has described the latest decay better."""
-        end = self.solver.end
-        times, survivals = np.array([self._survival(end * share) for share in (0.25, 0.5, 1)]).T
-        survivals[-1] = left
-        falls = np.maximum(-np.diff(np.log(survivals)), 1e-300)
+        end, edges = self.solver.end, np.array(self.solver.edges)
+        places = np.maximum(np.searchsorted(edges, end * np.array([0.25, 0.5, 1]), "right") - 1, 0)
+        times, masses = edges[places], np.array(self.solver.masses)[places]
+        falls = np.maximum(-np.diff(np.log1p(-np.minimum(masses, 1 - 2e-16))), 1e-300)
         with np.errstate(divide="ignore", invalid="ignore"):
             powers, rates = falls / np.diff(np.log(times)), falls / np.diff(times)
             misfits = np.nan_to_num(
@@ -125,9 +119,11 @@ class March:
         tail = Periodic(density, period, left, 0.0)
         times = np.linspace(end - period, end, 101)
         now = density(times)
+        if not (now.max() > 0 and tail.decay > 0):
+            return None
         misfit = np.abs(density(times - period) * math.exp(-tail.decay) - now).max() / now.max()
         tail.error = left * float(misfit)
-        if not (tail.decay > 0 and tail.error < 3e-10):
+        if not tail.error < 3e-10:
             return None
         horizon = end + 25 * period / tail.decay
         return tail if period_lasts(equation.schedule, tables, end, period, horizon) else None

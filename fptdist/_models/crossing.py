@@ -14,6 +14,8 @@ from .gauss_markov import Linear, Process, growth
 
 # How closely the user's functions are searched for pulses.
 PROBES_IN_TIME_SCALE = 128
+# From a half to 1, and in step with no period.
+_UNEVEN_SHARES = np.sqrt(np.arange(3, 13) / 12)
 
 
 class Steady(NamedTuple):
@@ -61,14 +63,17 @@ class Crossing:
         """About the first time at which the noise, the drift or the level has changed things."""
 
         def changed(elapsed: float) -> bool:
-            t = np.array(self.t0 + elapsed)
+            t = self.t0 + elapsed * _UNEVEN_SHARES
             try:
                 with np.errstate(all="ignore"):
                     mean, variance, log_gain = self.process.sketch(self.t0, self.x0, t)
-                moved = abs(abs(self.level(t) - mean) / self.gap - 1)
+                moved = np.abs(np.abs(self.level(t) - mean) / self.gap - 1)
             except Exception:
                 return True
-            return not (-1e-6 < variance / self.gap**2 < 0.25 and abs(log_gain) < 1 and moved < 0.5)
+            spread = variance / self.gap**2
+            settled = 1e-12 < spread[-1] < 1.05 * spread[0]
+            same = (spread > -1e-6) & (spread < 0.25) & (np.abs(log_gain) < 1) & (moved < 0.5)
+            return bool(settled or not same.all())
 
         # Upwards from a tiny time, since a function may come back to its first value.
         elapsed = max(2.0**-120, 1e-9 * abs(self.t0))

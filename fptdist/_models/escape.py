@@ -18,8 +18,8 @@ def look_for_faults(schedule: Schedule) -> None:
     """Raise now what the first few time scales hold, if paths are sure to get there."""
     hazard = 0.0
     for index in range(6 + MAX_RETRIES):
-        if ends_safely_before(schedule, index):
-            return
+        if not schedule.has_chunk(index) and isinstance(schedule.obstacle, ProcessEndsError):
+            return  # That is a fault only if paths are found to outlast it.
         chunk = schedule.chunk(index)
         tables, end = chunk.tables, chunk.end
         hazard += chunk.hazard

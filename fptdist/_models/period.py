@@ -1,11 +1,13 @@
 """Whether a crossing problem has become periodic, or constant, and stays so."""
 
+from functools import partial
+
 import numpy as np
 
 from .._numerics.arrays import Floats
 from .._numerics.chebyshev import Piecewise
 from .crossing import PROBES_IN_TIME_SCALE
-from .gauss_markov import Linear, probes_between
+from .gauss_markov import Factorised, Linear, probes_between
 from .schedule import Schedule, Tables
 
 _TOLERANCE = 1e-9
@@ -83,12 +85,24 @@ def period_lasts(
         ]
     if isinstance(process, Linear) and process.constant_input is None:
         functions.append((process.input, spread * abs(process.rate)))
+    if not isinstance(process, Linear):
+        # The mean, variance and gain of a short step stand for the coefficients.
+        lag = 0.381966 * min(period, crossing.time_scale)
+        floors = spread, 0.0, 1.0
+        functions += [(partial(_step, process, lag, row), floors[row]) for row in range(3)]
     try:
         for function, floor in functions:
             known, found = function(phases), function(later)
-            allowed = _TOLERANCE * (np.abs(known).max() + floor) + 1e-10 * turns * np.ptp(known)
+            allowed = _TOLERANCE * (np.abs(known).max() + floor)
+            allowed += 1e-10 * turns * (1 + 1e-7 * turns) * np.ptp(known)
             if (np.abs(found - known.mean(axis=0)) > np.ptp(known, axis=0) + allowed).any():
                 return False
     except Exception:
         return False
     return True
+
+
+def _step(process: Factorised, lag: float, row: int, t: Floats) -> Floats:
+    (m, h1, h2), (next_m, next_h1, next_h2) = process.factors(t), process.factors(t + lag)
+    gain = next_h2 / h2
+    return (next_m - gain * m, next_h2 * (next_h1 - gain * h1), gain)[row]

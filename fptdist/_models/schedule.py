@@ -14,6 +14,7 @@ from .._numerics.approximation import TooRoughError, approximate
 from .._numerics.arrays import Floats
 from .._numerics.chebyshev import Piecewise
 from .._numerics.fingerprint import ChangedFunctionError
+from .._numerics.spans import ranges
 from .crossing import PROBES_IN_TIME_SCALE, Crossing, meeting
 from .gauss_markov import Linear, Moments, barrier_constant, probes_between
 
@@ -62,6 +63,7 @@ class Schedule:
         # The state at the end of the last chunk.
         self._elapsed, self._mean, self._variance, self._log_gain = 0.0, crossing.x0, 0.0, 0.0
         self._length, self._retries, self._pieces = min(crossing.time_scale, end / 2), 0, 0
+        self._retreating = False
         # The barrier's A, for h2 = 1 at the start.
         self.barrier_constant: float | None = None
         # Why there are no more chunks.
@@ -115,7 +117,7 @@ class Schedule:
         except Exception as error:
             # A function may fail after every path has arrived, so come at the place in steps.
             self._retries += 6 if isinstance(error, TooRoughError) else 1
-            self._length = (stop - start) / 2
+            self._length, self._retreating = (stop - start) / 2, True
             if self._retries > MAX_RETRIES or isinstance(error, ChangedFunctionError):
                 self.obstacle = error
             return
@@ -125,7 +127,9 @@ class Schedule:
         # Tolerances follow a chunk's largest values, so it must not grow by many e-folds.
         change = float(np.abs(tables.rate.coefficients[:, 0]) @ tables.rate.widths)
         steady = change < 100 and self._variance < 3e3 * tables.variance(start)
-        if chunk.pieces < 150 and (steady or not start):
+        if self._retreating:
+            self._retreating = False
+        elif chunk.pieces < 150 and (steady or not start):
             self._length = min(2 * (stop - start), stop)
 
     def _tabulate(self, start: float, stop: float) -> Tables:
@@ -227,7 +231,10 @@ def _assess(tables: Tables) -> Chunk:
     with np.errstate(all="ignore"):
         variance = np.maximum(variance, 1e-300)
         z, spread = clearance(height, variance, width), np.sqrt(variance)
-        nearest = np.maximum(np.maximum(z.min(axis=1), -z.max(axis=1)), 0)[:, None]
+        # With weak noise, the level may come near between two nodes.
+        low, high = ranges(tables.height, tables.height.edges)
+        dip, peak = (height.min(axis=1) - low, high - height.max(axis=1)) / spread.max(axis=1)
+        nearest = np.maximum(np.maximum(z.min(axis=1) - dip, -z.max(axis=1) - peak), 0)[:, None]
         # What is left of a level that keeps pace with a runaway process is rounding.
         speed = np.maximum(np.abs(retreat) - 1e-10 * np.maximum(rate, 0) * np.abs(height), 0)
         speed += (1 + np.abs(z)) * noise / spread
