@@ -21,7 +21,7 @@ samplers = {f"Euler, dt = {dt}": lambda n, dt=dt: euler(n, rng, dt) for dt in (0
 for name, draw in {**samplers, "fptdist": lambda n: dist.rvs(n, rng)}.items():
     draw(10)
     start = time.perf_counter()
-    samples = draw(100_000 if "0.001" in name else 1_000_000)
+    samples = draw(4_000_000)
     each, sizes = (time.perf_counter() - start) / samples.size, np.geomspace(1e3, samples.size)
     bias = 0 if name == "fptdist" else samples.mean() - dist.mean()
     ax.loglog(each * sizes, np.sqrt(bias**2 + dist.var() / sizes), label=name)

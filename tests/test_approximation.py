@@ -19,7 +19,8 @@ def test_values_derivatives_and_integrals():
 @given(st.floats(1e-4, 1.9999), st.sampled_from([np.abs, np.sign]))
 def test_an_edge_lands_on_a_kink_or_a_jump(place, shape):
     f = approximate(lambda x: shape(x - place), np.array([0.0, 2]), "f", floor=1)
-    assert f.widths.min() > 1e-7 and np.abs(f.edges - place).min() < 1e-11
+    # Halving stops at a kink once the piece's error is rounding, at a width of up to 1e-10.
+    assert f.widths.min() > 1e-7 and np.abs(f.edges - place).min() < 2e-10
     assert_allclose(f(X), shape(X - place), atol=1e-11)
 
 

@@ -281,8 +281,18 @@ def test_a_late_change_in_a_general_mean():
 def test_weak_noise_and_a_brief_approach():
     process = fd.GaussMarkov.wiener(sigma=1e-3)
     dist = fd.GaussMarkovFPT(process, 0, lambda t: 1 - np.sin(2 * np.pi * t))
-    assert_cdf_at(dist.rvs(500, random_state=13), [0.5, 1.5], dist.cdf([0.5, 1.5]))
-    assert dist.cdf(0.5) > 0.5
+    # The level touches 0 at t = 1/4 and 5/4, where the two heights have a correlation of 1/√5.
+    at_touches = np.array([1 / 2, 3 / 4 - np.arcsin(5**-0.5) / (2 * np.pi)])
+    excess = dist.cdf([0.5, 1.5]) - at_touches
+    assert np.all((excess > 0) & (excess < 0.03))
+
+
+def test_moments_count_every_narrow_peak():
+    process = fd.GaussMarkov.ornstein_uhlenbeck(
+        rate=1, equilibrium=lambda t: np.sin(t) + np.cos(t), sigma=3e-3
+    )
+    dist, t = fd.GaussMarkovFPT(process, 0, 1.0), np.linspace(0, 250, 500_001)
+    assert_allclose([dist.mean(), dist.expect()], integrate.trapezoid(dist.sf(t), t), rtol=1e-7)
 
 
 def test_a_periodic_tail_of_1e26_periods():

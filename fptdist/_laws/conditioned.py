@@ -58,6 +58,9 @@ class Conditioned(Law):
         unlimited = np.isinf(self.t_max)
         return np.where(unlimited, self._law.tail_index, np.inf) if unlimited.any() else np.inf
 
+    def knots(self) -> Floats:
+        return self._law.knots()
+
     def logpdf(self, t: Floats) -> Floats:
         return np.asarray(self._law.logpdf(t) - self.log_probability)
 

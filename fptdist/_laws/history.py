@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from .._numerics.arrays import Floats
+from .._numerics.arrays import Floats, Indices
 from .._numerics.chebyshev import TERMS, Piecewise
 from .equations import CLOCK, LOG_GAIN, RISE, SOURCE_COLUMNS, Equation, Frame
 
@@ -50,8 +50,8 @@ class History:
         """The solution from this panel on."""
         return Piecewise(self.edges[first:], self.series[first:])
 
-    def _near_edges(self, states: Floats, left: float) -> Floats:
-        """Those of the latest panels, back to the last on which Gauss's rule would fail."""
+    def _near_panels(self, states: Floats, left: float) -> Indices:
+        """Those on which Gauss's rule would fail, counted from the end: the latest is −1."""
         edges = np.array(self.edges[-1 - min(len(self._shares) // TERMS, 200) :])
         widths, gaps = np.diff(edges), left - edges[1:]
         # The rule holds from a little way beyond a panel,
@@ -72,19 +72,19 @@ class History:
             )
             low, high = scores.min(axis=(1, 2)), scores.max(axis=(1, 2))
             near[suspects] = np.maximum(low, -high) < 9 + 0.02 * (high - low)
-        return edges[np.argmax(np.append(near, True)) :]
+        return np.flatnonzero(near) - len(near)
 
     def _near_history(
-        self, times: Floats, states: Floats, edges: list[float], frame: Frame, sharpness: float
+        self, times: Floats, states: Floats, near: Indices, frame: Frame, sharpness: float
     ) -> Floats:
-        """The integral over the latest panels, which have these edges."""
+        """The integral over the near panels."""
         total = np.zeros(TERMS)
-        for back in range(1, len(edges)):
-            series, begin, end = self.series[-back], edges[-back - 1], edges[-back]
+        for panel in near.tolist():
+            series, begin, end = self.series[panel], self.edges[panel - 1], self.edges[panel]
             least, most = np.sqrt(times - end)[:, None], np.sqrt(times - begin)[:, None]
             # After a kink the integrand changes within the least u.
             closeness = math.ceil(math.log2(most[0, 0] / max(least[0, 0], 1e-9 * most[0, 0]))) - 4
-            own = self._sharpnesses[-back]
+            own = self._sharpnesses[panel]
             levels = max(grading((end - begin) * max(sharpness, own)), closeness)
             # A level that comes back puts the bell anywhere on the panel.
             parts = min((end - begin) * math.sqrt(own) / most[0, 0] // 12, 31)
@@ -92,22 +92,22 @@ class History:
             u = least + (most - least) * shares
             sources = times[:, None] - u * u
             kernel = self.equation.kernel(states, frame(sources))
+            self.work += 2 * kernel.size
             density = Piecewise([begin, end], series[None])(sources)
             total += (kernel * density * u) @ weights * 2 * (most - least)[:, 0]
-        self.work += 16_000 + 2000 * len(edges)
+        self.work += 18_000
         return total
 
-    def _far_history(self, states: Floats, near_panels: int) -> Floats:
-        """The integral over the panels before the near ones."""
+    def _far_history(self, states: Floats, near: Indices) -> Floats:
+        """The integral over the other panels."""
         if not self.series:
             return np.zeros(TERMS)
-        kept = len(self._shares) // TERMS
-        count = max(kept - near_panels, 0) * TERMS
-        kernel = self.equation.kernel(states, self._sources[None, : count or 1])
-        self.work += kernel.size
+        shares = self._shares.reshape(-1, TERMS).copy()
+        shares[near] = 0
         # The oldest source stands for all that came before it too.
-        forgotten = self.masses[len(self.series) - max(kept, near_panels)]
-        return kernel[:, :count] @ self._shares[:count] + kernel[:, 0] * forgotten
+        shares[0, 0] += self.masses[-1 - len(shares)]
+        self.work += TERMS * shares.size
+        return self.equation.kernel(states, self._sources[None]) @ shares.ravel()
 
     def _keep(
         self, series: Floats, sources: Floats, shares: Floats, frame: Frame, sharpness: float

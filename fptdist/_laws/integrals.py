@@ -57,8 +57,11 @@ def integrate(
         return np.log(np.clip(times, min(lower, _LONGEST), upper)) - np.log(scale)
 
     def quadrature(edges: Floats, size: float) -> tuple[float, float]:
-        return _quadrature(at_log_time, edges, size, max(_TOLERANCE, 10 * noise), probes)
+        points = np.linspace(edges[:-1], edges[1:], probes + 2, axis=1)[:, 1:-1].ravel()
+        edges = np.union1d(edges, knots[(edges[0] < knots) & (knots < edges[-1])])
+        return _quadrature(at_log_time, edges, size, max(_TOLERANCE, 10 * noise), points)
 
+    knots = cuts(law.knots())
     early, late = quantiles(_BULK, False), quantiles(_BULK[1:], True)
     width = 1 - early[1] / late[0]
     # Rounding t shakes the density of a narrow law, and a huge log_hit takes its digits.
@@ -101,7 +104,7 @@ def _quadrature(
     edges: Floats,
     known_size: float,
     tolerance: float,
-    probes_each: int,
+    probes: Floats,
 ) -> tuple[float, float]:
     """The integral, and that of its absolute value, with errors small beside `known_size`."""
     if len(edges) < 2:
@@ -111,19 +114,13 @@ def _quadrature(
         return float(values.sum()), np.inf
     size = max(known_size, np.abs(values).mean(axis=1) @ np.diff(edges))
     floor = size / (edges[-1] - edges[0])
-    probes = np.linspace(edges[:-1], edges[1:], probes_each + 2, axis=1)[:, 1:-1].ravel()
-    fit = partial(
-        approximate,
-        function,
-        edges,
-        "the integrand",
-        floor=floor,
-        probes=probes if probes_each else None,
-    )
+    fit = partial(approximate, function, edges, "func, or the density,", floor=floor)
+    fit = partial(fit, probes=probes if probes.size else None)
     try:
-        parts = fit(tolerance=tolerance, max_pieces=5000)
+        parts = fit(tolerance=tolerance, max_pieces=5000 + 4 * len(edges))
     except TooRoughError:
-        parts = fit(tolerance=max(tolerance, _LOOSE_TOLERANCE / 10))
+        looser = max(tolerance, _LOOSE_TOLERANCE / 10)
+        parts = fit(tolerance=looser, max_pieces=20_000 + 4 * len(edges))
     areas = parts.piece_integrals()
     return float(areas.sum()), float(np.abs(areas).sum())
 

@@ -62,6 +62,10 @@ class Law(ABC):
     def loghazard(self, t: Floats) -> Floats:
         return self.logpdf(t) - self.logsf(t)
 
+    def knots(self) -> Floats:
+        """Times at which a quadrature must cut, lest it step over a narrow peak of the density."""
+        return np.empty(0)
+
     def take(self, index: Indices) -> Law:
         """The law of the parameter sets at these flat indices; a law of one set is itself."""
         return self

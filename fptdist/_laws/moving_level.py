@@ -16,6 +16,7 @@ from .tails import Periodic, Tail, log_density
 from .volterra import NODES, WEIGHTS
 
 _PROMISE = 1e-7
+_MOST_KNOTS = 20_000
 
 
 class MovingLevelLaw(Law):
@@ -123,6 +124,14 @@ class MovingLevelLaw(Law):
         tail, solver = self.tail, self._solver
         half = np.searchsorted(solver.masses, (solver.masses[-1] + tail.mass) / 2)
         return min(solver.edges[min(int(half), len(solver.series))], 0.9 * self.t_max)
+
+    def knots(self) -> Floats:
+        tail, edges = self.tail, np.array(self._solver.edges)
+        if not isinstance(tail, Periodic):
+            return edges
+        phases = edges[edges > tail.start - tail.period]
+        turns = np.arange(1, min(45 / tail.decay, _MOST_KNOTS / len(phases)) + 1)
+        return np.append(edges, phases + tail.period * turns[:, None])
 
     # Millions of periods are too many for quadrature, but their sums have closed forms.
 

@@ -81,11 +81,11 @@ class Volterra(History):
         ):
             return math.inf
         sharpness, forcing = equation.sharpness(states) + swing / half, equation.forcing(states)
-        near = self._near_edges(states, left)
-        frame = equation.frame(np.append(near, right))
+        near = self._near_panels(states, left)
+        frame = equation.frame(np.append(self.edges[near.min(initial=0) - 1 :], right))
         states[:, :SOURCE_COLUMNS] = frame(times)
-        known = forcing + self._near_history(times, states, near.tolist(), frame, sharpness)
-        known += self._far_history(states, len(near) - 1)
+        known = forcing + self._near_history(times, states, near, frame, sharpness)
+        known += self._far_history(states, near)
         places, weights = _own_panel(grading(2 * half * sharpness))
         kernel = equation.kernel(states, frame(left + half * (1 + places)))
         matrix = (kernel[:, None, :] @ weights)[:, 0] * half
