@@ -308,3 +308,10 @@ def test_a_periodic_tail_of_1e26_periods():
 def test_levels_near_and_far_from_a_process_that_ends(h1, h2, level, hit):
     dist = fd.GaussMarkovFPT(fd.GaussMarkov(0, h1, h2), 0, level)
     assert_allclose(dist.hit_probability, hit, rtol=1e-9)
+
+
+def test_a_slow_escape_from_an_oscillating_level_is_not_taken_for_a_certain_hit():
+    process = fd.GaussMarkov.wiener(drift=-0.2)
+    dist = fd.GaussMarkovFPT(process, 0, lambda t: 0.3 + 0.03 * np.cos(8 * t))
+    # It lies between those of the highest and the lowest constant level.
+    assert np.exp(-0.4 * 0.33) < dist.hit_probability < np.exp(-0.4 * 0.27)

@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 
-from .._models.escape import ends_safely_before, is_safe_from
+from .._models.escape import ends_safely_before, is_safe_from, keeps_its_distance
 from .._models.period import find_period, period_lasts
 from .._numerics.chebyshev import Piecewise
 from .._numerics.errors import AccuracyError
@@ -76,8 +76,22 @@ class March:
             return periodic
         budget = _MAX_FRUITFUL_WORK if arrived > left else _MAX_WORK
         if solver.work >= budget or end > 1e40 * schedule.crossing.time_scale:
-            return self._extrapolate(left)
+            return self._slow_escape() or self._extrapolate(left)
         return None
+
+    def _slow_escape(self) -> Tail | None:
+        """If the level draws away from paths that don't revert, arrivals fade geometrically."""
+        equation, solver = self.equation, self.solver
+        times = solver.end * np.array([0.5, 0.75, 1])
+        earlier, later = np.diff(np.interp(times, solver.edges, solver.masses)).tolist()
+        before, _, now = equation.clearance(equation.states(times))
+        recedes = now > max(1.2 * before, 1) and equation.tables.log_gain(solver.end) > -10
+        if not (recedes and 0 < later < 0.8 * earlier):
+            return None
+        self.escapes, rest = True, later**2 / (earlier - later)
+        sure = keeps_its_distance(equation.schedule, solver.end, 0.9 * now)
+        error = rest / 2 if sure else 1 - solver.masses[-1]
+        return Exponential(solver.end, rest, 4 * math.log(earlier / later) / solver.end, error)
 
     def _escape(self, risk: float) -> Tail:
         self.escapes = True

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.special import ndtr
 
-from .gauss_markov import ProcessEndsError
+from .gauss_markov import Linear, ProcessEndsError
 from .schedule import MAX_RETRIES, Schedule, clearance
 
 # How much further, in chunks and in pieces, an escape is confirmed.
@@ -71,3 +71,17 @@ def _stays_apart(schedule: Schedule, end: float) -> bool:
             clocks += list(variance * np.exp(-2 * log_gain))
     frozen = bool(clocks) and np.ptp(clocks) < 1e-8 * clocks[0]
     return bool(frozen and ndtr(scores[0]) - ndtr(min(scores)) < _FROZEN_RISK)
+
+
+def keeps_its_distance(schedule: Schedule, end: float, least: float) -> bool:
+    """Whether the level is known to stay `least` standard deviations away after `end`."""
+    crossing, process = schedule.crossing, schedule.crossing.process
+    if crossing.barrier is not None or (
+        isinstance(process, Linear) and process.constant_input is None
+    ):
+        return False
+    t = crossing.t0 + end * np.geomspace(1, 1e6, 16384)
+    with suppress(Exception), np.errstate(all="ignore"):
+        mean, variance, _ = process.sketch(crossing.t0, crossing.x0, t)
+        return bool((crossing.sign * (crossing.level(t) - mean) > least * np.sqrt(variance)).all())
+    return False
