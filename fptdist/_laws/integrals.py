@@ -59,7 +59,9 @@ def integrate(
     def quadrature(edges: Floats, size: float) -> tuple[float, float]:
         points = np.linspace(edges[:-1], edges[1:], probes + 2, axis=1)[:, 1:-1].ravel()
         edges = np.union1d(edges, knots[(edges[0] < knots) & (knots < edges[-1])])
-        return _quadrature(at_log_time, edges, size, max(_TOLERANCE, 10 * noise), points)
+        return _quadrature(
+            at_log_time, edges, size, max(_TOLERANCE, 10 * noise), points if probes else None
+        )
 
     knots = cuts(law.knots())
     early, late = quantiles(_BULK, False), quantiles(_BULK[1:], True)
@@ -104,7 +106,7 @@ def _quadrature(
     edges: Floats,
     known_size: float,
     tolerance: float,
-    probes: Floats,
+    probes: Floats | None,
 ) -> tuple[float, float]:
     """The integral, and that of its absolute value, with errors small beside `known_size`."""
     if len(edges) < 2:
@@ -114,8 +116,7 @@ def _quadrature(
         return float(values.sum()), np.inf
     size = max(known_size, np.abs(values).mean(axis=1) @ np.diff(edges))
     floor = size / (edges[-1] - edges[0])
-    fit = partial(approximate, function, edges, "func, or the density,", floor=floor)
-    fit = partial(fit, probes=probes if probes.size else None)
+    fit = partial(approximate, function, edges, "func, or the density,", floor=floor, probes=probes)
     try:
         parts = fit(tolerance=tolerance, max_pieces=5000 + 4 * len(edges))
     except TooRoughError:

@@ -27,9 +27,8 @@ def find_onset(equation: Equation) -> float:
                 first = int(np.argmax(near))
                 return _narrow_down(equation, times[first], times[first + 1], enough)
             index += 1
-            if index >= 8 and enough > 30 and is_safe_from(schedule, index, 1e-200):
-                return float(edges[-1]) / 2
-            if ends_safely_before(schedule, index):
+            escaped = index >= 8 and enough > 30 and is_safe_from(schedule, index, 1e-200)
+            if escaped or ends_safely_before(schedule, index):
                 return float(edges[-1]) / 2
             if index < 8 and not schedule.has_chunk(index):
                 break

@@ -143,8 +143,9 @@ class Crossing:
 
     def _refuse_meeting(self, barrier: ArrayFunction, first_width: float) -> None:
         """Unless the paths have all but surely arrived before the two have closed half the gap."""
-        hazard = 0.0
-        for times in np.array_split(self._probes(512)[:-112], 33):
+        # Beyond some hundreds of time scales, the schedule finds a meeting if paths get there.
+        hazard, probes = 0.0, self._probes(512)
+        for times in np.array_split(probes[probes < self.t0 + 320 * self.time_scale], 33):
             try:
                 levels = self.level(times)
                 widths = levels - barrier(times)

@@ -5,6 +5,8 @@ from contextlib import suppress
 import numpy as np
 from scipy.special import ndtr
 
+from .._numerics.arrays import Floats
+from .crossing import Crossing
 from .gauss_markov import Linear, ProcessEndsError
 from .schedule import MAX_RETRIES, Schedule, clearance
 
@@ -59,16 +61,23 @@ def ends_safely_before(schedule: Schedule, index: int) -> bool:
     return bool(clearance(height, variance, tables.width(end)) > 40) or _stays_apart(schedule, end)
 
 
+def _outlook(crossing: Crossing, t: Floats) -> tuple[Floats, Floats]:
+    """Without tables: the level's height in standard deviations, and the Brownian clock."""
+    mean, variance, log_gain = crossing.process.sketch(crossing.t0, crossing.x0, t)
+    score = crossing.sign * (crossing.level(t) - mean) / np.sqrt(variance)
+    return score, variance * np.exp(-2 * log_gain)
+
+
 def _stays_apart(schedule: Schedule, end: float) -> bool:
     """Whether the paths stand still, in units of their spread, and the level doesn't fall."""
     crossing, scores, clocks = schedule.crossing, list[float](), list[float]()
     with suppress(Exception), np.errstate(all="ignore"):
         for t in crossing.t0 + end * np.geomspace(1, 1e6, 4096).reshape(-1, 128):
-            mean, variance, log_gain = crossing.process.sketch(crossing.t0, crossing.x0, t)
-            if not np.isfinite(variance).all():
+            score, clock = _outlook(crossing, t)
+            if not np.isfinite(clock).all():
                 break
-            scores += list(crossing.sign * (crossing.level(t) - mean) / np.sqrt(variance))
-            clocks += list(variance * np.exp(-2 * log_gain))
+            scores += list(score)
+            clocks += list(clock)
     frozen = bool(clocks) and np.ptp(clocks) < 1e-8 * clocks[0]
     return bool(frozen and ndtr(scores[0]) - ndtr(min(scores)) < _FROZEN_RISK)
 
@@ -82,6 +91,5 @@ def keeps_its_distance(schedule: Schedule, end: float, least: float) -> bool:
         return False
     t = crossing.t0 + end * np.geomspace(1, 1e6, 16384)
     with suppress(Exception), np.errstate(all="ignore"):
-        mean, variance, _ = process.sketch(crossing.t0, crossing.x0, t)
-        return bool((crossing.sign * (crossing.level(t) - mean) > least * np.sqrt(variance)).all())
+        return bool((_outlook(crossing, t)[0] > least).all())
     return False

@@ -168,14 +168,15 @@ class Factorised:
 
     def steps(self, times: Floats) -> Moments:
         m, h1, h2 = self.factors(times)
+        before, after = (m[:-1], h1[:-1], h2[:-1]), (m[1:], h1[1:], h2[1:])
         with np.errstate(all="ignore"):
-            gain = _checked_gain(h2[1:] / h2[:-1], times[1:])
-        variance = h2[1:] * (h1[1:] - gain * h1[:-1])
+            mean, variance, gain = step_between(before, after)
+        _checked_gain(gain, times[1:])
         # Rounding may hide a short step, but not all of them.
         falling = variance < -1e-14 * np.abs(h1 * h2)[1:]
         if falling.any() or (variance.size and not variance.max() > 0):
             raise not_increasing(times[np.argmax(falling)])
-        return Moments(m[1:] - gain * m[:-1], np.maximum(variance, 0.0), gain)
+        return Moments(mean, np.maximum(variance, 0.0), gain)
 
     def rates(self, variance: Piecewise, log_gain: Piecewise) -> tuple[Floats, Floats]:
         nodes = variance.nodes()
@@ -214,6 +215,13 @@ class Factorised:
 
 
 Process = Linear | Factorised
+
+
+def step_between(before: tuple[Floats, ...], after: tuple[Floats, ...]) -> Moments:
+    """A step's mean from 0, its variance and its gain itself, from m, h1 and h2 at its two ends."""
+    (m, h1, h2), (next_m, next_h1, next_h2) = before, after
+    gain = next_h2 / h2
+    return Moments(next_m - gain * m, next_h2 * (next_h1 - gain * h1), gain)
 
 
 def not_increasing(t: float) -> ValueError:

@@ -7,7 +7,7 @@ import numpy as np
 from .._numerics.arrays import Floats
 from .._numerics.chebyshev import Piecewise
 from .crossing import PROBES_IN_TIME_SCALE
-from .gauss_markov import Factorised, Linear, probes_between
+from .gauss_markov import Factorised, Linear, probes_between, step_between
 from .schedule import Schedule, Tables
 
 _TOLERANCE = 1e-9
@@ -103,6 +103,4 @@ def period_lasts(
 
 
 def _step(process: Factorised, lag: float, row: int, t: Floats) -> Floats:
-    (m, h1, h2), (next_m, next_h1, next_h2) = process.factors(t), process.factors(t + lag)
-    gain = next_h2 / h2
-    return (next_m - gain * m, next_h2 * (next_h1 - gain * h1), gain)[row]
+    return step_between(process.factors(t), process.factors(t + lag))[row]
