@@ -106,7 +106,7 @@ class HybridSolver:
 
     def log_survival(self, t: Floats, floor: Any = -np.inf) -> Floats:
         logs = np.minimum(self._vouched(Quantity.SURVIVAL, (0,), t, floor), 0.0)
-        return self._completed(logs, lambda solver, i: solver.log_survival(t[i]))
+        return self._completed(logs, lambda solver, i: solver.log_survival(t[i], np.min(floor)))
 
     def log_before(self, outcomes: Outcomes, t: Floats, floor: Any = -np.inf) -> Floats:
         if not outcomes:

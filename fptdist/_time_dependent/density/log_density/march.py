@@ -4,6 +4,7 @@ The sequence of steps is fixed by the model, so no result depends on what was as
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -68,9 +69,11 @@ class March:
     def trials(self) -> int:
         return self._stepper.trials
 
-    def advance_to(self, t: float) -> None:
-        """March until t is passed, or the march has ended."""
-        while not self.ending and (self.state.t < t or len(self.progress) < 2):
+    def advance_to(self, t: float, is_enough: Callable[[Progress], bool] = lambda _: False) -> None:
+        """March until t is passed, or the progress is enough, or the march has ended."""
+        while not self.ending and (
+            (self.state.t < t and not is_enough(self.progress[-1])) or len(self.progress) < 2
+        ):
             try:
                 self.advance()
             except Exception as error:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import bisect
 import itertools
+import math
 import threading
 from collections.abc import Callable, Iterator
 from functools import wraps
@@ -10,13 +12,14 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
-from ...._core.tolerance import Tolerance
+from ...._core.tolerance import DEFAULT_TOLERANCE, Tolerance
 from ...._numerics.arrays import Floats
 from ...._utils.callables import is_fault
 from ...._utils.warning import warn
 from ...model.equation import Equation
 from ..results import Checkpoint, Ending, Outcomes, Rule, SolverStatistics, SurvivorDensity
 from .checkpoints import Checkpoints
+from .history import Progress
 from .march import March
 from .recentred import Recentred, origin_for
 from .thresholds import Thresholds
@@ -26,6 +29,8 @@ T = TypeVar("T")
 
 # The sum of the steps' errors is a bound, which is about this many times the cdf's true error.
 _CDF_BOUND_SLACK = 10.0
+# A share of the paths that no promised digit of any tail can show.
+_LOG_NEGLIGIBLE = math.log(DEFAULT_TOLERANCE.least_probability * DEFAULT_TOLERANCE.relative)
 
 
 def _exclusive(
@@ -96,13 +101,30 @@ class LogDensitySolver:
         march = self._march_to(t)
         return np.where(t < march.t_max, march.history.log_survival(t), -np.inf)
 
+    def _time_of_few_survivors(self, t: Floats, log_whole: Callable[[Progress], float]) -> float:
+        """When the survivors become negligible beside a probability; inf if not by these times.
+
+        The last survivors of a quick absorption take most of the steps, and no cdf needs them.
+        """
+
+        def are_few(now: Progress) -> bool:
+            return now.log_survival < log_whole(now) + self._log_condition + _LOG_NEGLIGIBLE
+
+        self._march.advance_to(float(t.max(initial=0.0)), are_few)
+        progress = self._march.progress
+        index = bisect.bisect_left(progress, True, key=are_few)
+        return progress[index].state.t if index < len(progress) else math.inf
+
     @_exclusive
     def log_survival(self, t: Floats, floor: Any = -np.inf) -> Floats:
-        return self._log_survival(t)
+        last = self._time_of_few_survivors(t, lambda _: np.min(floor))
+        return np.where(t > last, -np.inf, self._log_survival(np.minimum(t, last)))
 
     @_exclusive
     def log_before(self, outcomes: Outcomes, t: Floats, floor: Any = -np.inf) -> Floats:
-        history, allowed = self._march_to(t).history, _CDF_BOUND_SLACK * self.tolerance.absolute
+        last = self._time_of_few_survivors(t, lambda now: now.log_arrived[list(outcomes)].max())
+        t = np.minimum(t, last)
+        history, allowed = self._march.history, _CDF_BOUND_SLACK * self.tolerance.absolute
         if (error := history.error_in_cdf(float(t.max(initial=0.0)), allowed)) > allowed:
             warn(f"the cdf is good only to about {error:.0e} at some of these times")
         return history.log_before(outcomes, t)
