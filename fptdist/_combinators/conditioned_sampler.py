@@ -44,8 +44,7 @@ class RejectAfterDeadline(BlockKernel):
         waiting = np.flatnonzero(paths.times > self._limits[task.indices])
         tried, failures = 1, 0
         while waiting.size:
-            if task.cancelled[0]:
-                raise InterruptedError("the draw was cancelled")
+            task.poll()
             # Each call has a fixed cost, so those that have long waited get many tries at once.
             repeats = max(1, min(tried // 4 + 1, self._batch // waiting.size))
             indices = select(task.indices, waiting)

@@ -95,7 +95,7 @@ def log_integrals(
         some, ends = slice(first, first + _INTEGRALS_AT_ONCE), None
         if limits is not None:
             ends = _OpenEnds(edges[some], np.broadcast_to(limits, (len(edges), 2))[some], search)
-        refinement = _Refinement(integrand, first, ends)
+        refinement = _Quadrature(integrand, first, ends)
         logs[some], errors[some] = refinement.run(edges[some], aim, log_floor)
     return Integrals(logs, errors)
 
@@ -138,7 +138,7 @@ class _OpenEnds:
         return Panels.first(np.minimum(old, new), np.maximum(old, new), np.nonzero(moves)[0])
 
 
-class _Refinement:
+class _Quadrature:
     """The integrals from number `first` on, whose ranges are closed unless they have `ends`."""
 
     def __init__(self, integrand: LogIntegrand, first: int, ends: _OpenEnds | None) -> None:

@@ -84,8 +84,7 @@ class RandomParameters(BlockKernel):
         for chosen, rows, places in _tables(task.indices, len(samples), self._shape):
             first = 0
             for part, height in self._parts(rng, rows):
-                if task.cancelled[0]:
-                    raise InterruptedError("the draw was cancelled")
+                task.poll()
                 served = np.flatnonzero((places >= first) & (places < first + height * width))
                 own = task._replace(indices=select(places, served) - first)
                 paths, counts = part.draw(rng, own, served.size, draws.detailed)

@@ -16,7 +16,7 @@ from .._combinators.composite_law import landmarks
 from .._combinators.log_quadrature import checked, log_integrals, nodes, panel_tolerance
 from .._core.density.law import Law
 from .._core.tolerance import Tolerance
-from .._numerics.arrays import EPS, Floats, Indices
+from .._numerics.arrays import EPS, Floats, Indices, log_difference
 from .first_arrivals import FirstArrivals, first_arrivals
 from .parameter_axis import log_normal_density
 
@@ -49,10 +49,14 @@ def normal_convolution(
         own = law.take(np.zeros(t.size, dtype=np.intp))
         return getattr(own, name)(sd * t.ravel()).reshape(t.shape) + (name == "logpdf") * log_sd
 
+    def log_arrived(t: Floats) -> Floats:
+        """The integral of the density, which leaves out any paths that arrive at once."""
+        return log_difference(log_h("logcdf", t), np.sum(law.log_atom))
+
     # The first arrivals may have half of the error; the law's own is the other half.
     log_sd, allowed, lumped = math.log(sd), 5 * aim, FirstArrivals(0.0, -np.inf, 1.0, 0.0)
     if name == "logpdf" and scores.min() < reach:
-        lumped = first_arrivals(partial(log_h, name), partial(log_h, "logcdf"), scores, allowed)
+        lumped = first_arrivals(partial(log_h, name), log_arrived, scores, allowed)
     low, high = np.maximum(scores - reach, lumped.end), np.maximum(scores, 0.0) + reach
 
     def integrand(owners: Indices, left: Floats, right: Floats) -> Floats:

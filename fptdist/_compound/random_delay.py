@@ -10,11 +10,12 @@ import numpy as np
 from .._combinators.variable import Variable
 from .._combinators.variable_law import VariableLaw
 from .._combinators.variable_sampler import VARIATE_COST, RandomDelay
-from .._core.density.law import Law, Side
+from .._core.density.law import Law
 from .._core.sampling.composite import Part
 from .._core.sampling.sampler import Sampler
 from .._numerics.arrays import Floats, Shape
-from .._passages.component import Component, aligned, own_sets, require_density
+from .._numerics.columns import own_sets
+from .._passages.component import Component, aligned, require_density
 from .._passages.composite import Change, CompositePassage
 from .._passages.passage import Builders, Outcome, Passage
 from ..methods import Method
@@ -46,21 +47,12 @@ class RandomDelayPassage(CompositePassage):
         deadline = min(self.deadline, centre.deadline)
         return self.replaced(_model=self._model.near(centre._model, deadline))
 
-    def _convolved(self, outcome: Outcome | None) -> Law:
+    def compose_law(self, outcome: Outcome | None) -> Law:
         law, variable = self._model.undelayed_law(self.shape, outcome), self._variable
         require_density(law)
         delay = aligned(VariableLaw(variable, variable.earliest), variable.shape, self.shape)
         labels = np.broadcast_to(self._model.passage.set_labels(), self.shape).ravel()
         return Convolution(law, delay, self.shape, self.demands, labels)
-
-    def build_law(self) -> Law:
-        return self._convolved(None)
-
-    def side_law(self, side: Side) -> Law:
-        return self._convolved(side)
-
-    def winner_law(self, index: int) -> Law:
-        return self._convolved(index)
 
     def name_marks(self, marks: Floats) -> dict[str, Any]:
         return self._model.passage.name_marks(marks)

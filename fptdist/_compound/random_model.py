@@ -16,7 +16,7 @@ from .._numerics.arrays import EPS, Floats
 from .._passages.component import Component
 from .._passages.passage import Passage
 from .._utils import checks
-from .._utils.callables import attempt, blaming
+from .._utils.callables import call_marking_faults, is_fault, value_or_fault
 from .._utils.direction import Direction
 from .._utils.lazy import lazy
 from .._utils.warning import warn
@@ -167,9 +167,9 @@ class RandomModel:
     def at(self, values: Sequence[Any], suspects: Sequence[Variable]) -> Model:
         """The model at a value of each variable. If it refuses them, `suspects` are blamed."""
         try:
-            return blaming(self._unchecked, values)
+            return call_marking_faults(self._unchecked, values)
         except ValueError as error:
-            if not getattr(error, "is_model_fault", False) or not suspects:
+            if not is_fault(error) or not suspects:
                 raise
             names = " or ".join(variable.name for variable in suspects)
             raise ValueError(
@@ -192,7 +192,7 @@ class RandomModel:
     @lazy
     def _broadcasts(self) -> bool:
         """Whether one call with arrays makes many models. If that call fails, it doesn't."""
-        return attempt(blaming, self._takes_arrays) is True
+        return value_or_fault(self._takes_arrays) is True
 
     def _takes_arrays(self) -> bool:
         """Whether a call with arrays gives the cdfs of separate calls. A function's need not."""
@@ -333,7 +333,7 @@ class RandomModel:
             if not self.typical.component.passage.is_closed_form:
                 return score
             with np.errstate(all="ignore"):
-                model = attempt(blaming, self._unchecked, [*medians[:i], value, *medians[i + 1 :]])
+                model = value_or_fault(self._unchecked, [*medians[:i], value, *medians[i + 1 :]])
             if isinstance(model, Model):
                 return score
         return scores[-1]

@@ -13,7 +13,7 @@ from scipy import special
 
 from .._combinators.variable import FARTHEST_SCORE
 from .._combinators.variable_sampler import VARIATE_COST, RandomParameters
-from .._core.density.law import Law, Side
+from .._core.density.law import Law
 from .._core.sampling.composite import Part
 from .._core.sampling.sampler import Sampler
 from .._numerics.arrays import Floats, Shape
@@ -59,7 +59,7 @@ class CompoundPassage(CompositePassage):
     def _shape_of(self, rows: int) -> Shape:
         return (rows, *self.shape) if self._family.broadcasts else self.shape
 
-    def _averaged(self, outcome: Outcome | None) -> Law:
+    def compose_law(self, outcome: Outcome | None) -> Law:
         family = self._family
 
         def laws_at(values: list[Floats]) -> list[tuple[Law, int]]:
@@ -85,15 +85,6 @@ class CompoundPassage(CompositePassage):
         law.extremes = lambda: [model.law(self.shape, outcome) for model in family.extremes]
         return law
 
-    def build_law(self) -> Law:
-        return self._averaged(None)
-
-    def side_law(self, side: Side) -> Law:
-        return self._averaged(side)
-
-    def winner_law(self, index: int) -> Law:
-        return self._averaged(index)
-
     def builders(self) -> Builders:
         inherited = dict.fromkeys(self._family.typical.passage.builders(), self._path_by_path)
         return {**inherited, Inversion: self.inversion}
@@ -118,12 +109,12 @@ class CompoundPassage(CompositePassage):
     def _path_by_path(self, options: Method | None) -> Sampler:
         typical = self._family.typical.sampler(options)
         typical = replace(typical, cost=typical.cost + VARIATE_COST * len(self._axes))
-        parts = partial(self._parts, options)
+        parts = partial(self._drawn_parts, options)
         return replace(
             typical, kernel=RandomParameters(parts, self.shape, typical, self.outcome_marks)
         )
 
-    def _parts(
+    def _drawn_parts(
         self, options: Method | None, rng: np.random.Generator, count: int
     ) -> Iterator[tuple[Part, int]]:
         values = [

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._core.density.law import Law, Side
+from .._core.density.law import Law
 from .._core.sampling.sampler import Sampler
 from .._core.tolerance import DEFAULT_TOLERANCE, Tolerance
 from .._numerics.arrays import Floats, Indices, Shape
@@ -122,7 +122,7 @@ class RandomStartPassage(CompositePassage):
             return self
         return self.replaced(_at_once=self._at_once.near(centre._at_once))
 
-    def _either(self, outcome: Outcome | None) -> Law:
+    def compose_law(self, outcome: Outcome | None) -> Law:
         def law_of(passage: Passage) -> Law:
             return aligned(passage.outcome_law(outcome), passage.shape, self.shape)
 
@@ -134,12 +134,6 @@ class RandomStartPassage(CompositePassage):
         """Whether the quadrature may succeed. A future that can't be told defeats it too."""
         is_worth_it = isinstance(error, UnresolvedError) and is_patient()
         return is_worth_it or not self._plain.depends_on_time
-
-    def build_law(self) -> Law:
-        return self._either(None)
-
-    def side_law(self, side: Side) -> Law:
-        return self._either(side)
 
     def builders(self) -> Builders:
         return {**self._fallback.builders(), Inversion: self.inversion}

@@ -6,6 +6,7 @@ sampling/    `Kernel` and `Sampler`, the random variates, and the driver that sh
              samples among threads or processes. An engine's sampler is a kernel and its cost.
 inversion/   the sampler that any law has, by a table of its quantiles. It alone knows both of the
              above, so every other sampler is an independent test of its law.
+tolerance.py what is promised of a computed law; jumps.py, jumps as the engines read them.
 
 τ is the passage time, counted from the start and without `loc`; it is infinite for a path that
 never arrives. A law's tail is P(t < τ < ∞), and its `log_hit` is log P(τ < ∞). Nothing here knows

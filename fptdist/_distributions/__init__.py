@@ -3,9 +3,12 @@
 base.py gives them their draws, statistics.py SciPy's frozen methods, and declaration.py the form
 of a declaration. A new named distribution is one file here, and one export below.
 
-Four more files export nothing. inputs.py checks functions and `args`, combined.py stores the
-parts of a `Mixture`, `Race` or `Compound`, family.py calls the model of a `Compound`, and
-reflected_normal.py is the transition distribution above a barrier.
+The other files that export nothing:
+
+inputs.py            checks a model's functions and `args`, and chooses its passage
+combined.py          keeps and stores the parts of a `Mixture`, `Race` or `Compound`
+access.py            what fits and plots may ask of a distribution; differentiable.py, gradients
+reflected_normal.py  the transition distribution above a barrier
 """
 
 from .base import Distribution, Simulation

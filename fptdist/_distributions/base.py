@@ -20,12 +20,13 @@ from .._core.sampling.seeds import Seed, as_generator, stream_key
 from .._core.sampling.workers import Workers
 from .._core.tolerance import DEFAULT_TOLERANCE, Tolerance
 from .._numerics.arrays import Shape
+from .._numerics.columns import own_sets
 from .._passages.analytic import AnalyticPassage
 from .._passages.component import Combination, Component
 from .._passages.passage import Outcome, Passage, parse_method
 from .._passages.side import OutcomePassage
 from .._utils import checks
-from .._utils.lazy import lazy
+from .._utils.lazy import lazy, without_lazy
 from .._utils.snapshot import snapshot
 from .._utils.storage import Exported, StoredByArguments
 from ..methods import Inversion, Method
@@ -174,7 +175,11 @@ class Distribution(Statistics, StoredByArguments):
 
     def __repr__(self) -> str:
         loosened = "" if self._tol is None else f".with_tolerance({self._tol!r})"
-        return super().__repr__() + loosened
+        return self._call_text() + loosened
+
+    def _call_text(self) -> str:
+        """The call of the constructor that makes this distribution."""
+        return super().__repr__()
 
     def with_tolerance(self, tol: float) -> Self:
         """A copy that trades accuracy for speed.
@@ -190,17 +195,8 @@ class Distribution(Statistics, StoredByArguments):
         tol : float
             The relative error, between 0 and 1. 1e-4 suits most fits.
         """
-        twin = self._copy()
+        twin = without_lazy(self)
         twin._loosen(checks.tolerance(tol))
-        return twin
-
-    def _copy(self) -> Self:
-        """A copy that shares the passage, but none of the sides and samplers made from it."""
-        twin = object.__new__(type(self))
-        kept = (
-            name for name in vars(self) if not isinstance(getattr(type(self), name, None), lazy)
-        )
-        vars(twin).update({name: vars(self)[name] for name in kept})
         return twin
 
     def _loosen(self, tol: float) -> None:
@@ -281,10 +277,8 @@ class Distribution(Statistics, StoredByArguments):
             mine not in (1, asked) for mine, asked in zip(self._shape, trailing, strict=True)
         ):
             raise ValueError(f"size {shape} must end with the parameters' shape, {self._shape}")
-        indices = None
-        if self._passage.shape:
-            sets = np.arange(math.prod(self._passage.shape)).reshape(self._passage.shape)
-            indices = np.broadcast_to(sets, shape[-len(self._passage.shape) :]).flatten()
+        own = self._passage.shape
+        indices = own_sets(own, shape[-len(own) :]) if own else None
         draws, self._diagnostics = driver.draw(
             self._sampler,
             math.prod(shape),
@@ -340,7 +334,7 @@ class TwoSided(Distribution):
         return self._outcome(side)
 
     def _outcome(self, outcome: Outcome) -> Distribution:
-        """Pickles name this method."""
+        """The distribution of one side or winner. Pickles name this method."""
         return ExitSide(self, outcome, loc=self._arguments["loc"], method=self._arguments["method"])
 
     @lazy

@@ -23,6 +23,7 @@ _SCIPY = "scipy.stats"
 
 
 def listed(parts: Any, name: str) -> list[Any]:
+    """The argument `name` as a list that is not empty."""
     if not isinstance(parts, Iterable) or isinstance(parts, str | dict):
         raise TypeError(f"{name} must be a list of distributions, not {parts!r:.60}")
     if not (parts := list(parts)):
@@ -73,6 +74,7 @@ def _is_packed(value: Any) -> bool:
 
 
 def unpacked(value: Any) -> Any:
+    """The value that `packed` was given."""
     if isinstance(value, list):
         return [unpacked(item) for item in value]
     if _is_packed(value):
@@ -84,6 +86,7 @@ def unpacked(value: Any) -> Any:
 
 
 def shown(value: Any) -> str:
+    """A `packed` value as the text of the call that makes it."""
     if isinstance(value, list):
         return f"[{', '.join(map(shown, value))}]"
     if _is_packed(value):
@@ -98,24 +101,21 @@ class Combined(Racing):
     """A distribution whose arguments hold others, of this package or of SciPy."""
 
     def _least_delay(self) -> float:
-        listed = (value for value in self._arguments.values() if isinstance(value, list))
-        own = [p._least_delay() for parts in listed for p in parts if isinstance(p, Distribution)]
+        lists = (value for value in self._arguments.values() if isinstance(value, list))
+        own = [p._least_delay() for parts in lists for p in parts if isinstance(p, Distribution)]
         return min(own) + float(np.min(self._arguments["loc"])) if own else super()._least_delay()
 
     def __getstate__(self) -> dict[str, Any]:
-        arguments = {name: packed(value) for name, value in self._arguments.items()}
-        return {**super().__getstate__(), "arguments": arguments}
+        return {**super().__getstate__(), "arguments": packed(self._arguments)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        arguments = {name: unpacked(value) for name, value in state["arguments"].items()}
-        super().__setstate__({**state, "arguments": arguments})
+        super().__setstate__({**state, "arguments": unpacked(state["arguments"])})
 
-    def __repr__(self) -> str:
+    def _call_text(self) -> str:
         texts = {name: shown(packed(value)) for name, value in self._arguments.items()}
         given = (
             f"{name}={text}"
             for name, text in texts.items()
             if (name, text) not in (("loc", "0.0"), ("method", "'auto'"))
         )
-        loosened = "" if self._tol is None else f".with_tolerance({self._tol!r})"
-        return f"{type(self).__name__}({', '.join(given)}){loosened}"
+        return f"{type(self).__name__}({', '.join(given)})"

@@ -13,6 +13,7 @@ from .._passages.component import Component
 from .._passages.derivatives import Fixed, Function, NotDifferentiable, Path, Site, log_between
 from .._passages.passage import Passage
 from .._utils.fingerprint import ChangedFunctionError
+from .._utils.lazy import without_lazy
 from .access import EVALUATORS, inherits
 from .base import Distribution
 
@@ -127,6 +128,6 @@ class Neighbourhood:
 
 
 def _with_passage(dist: Distribution, passage: Passage) -> Distribution:
-    twin = dist._copy()
+    twin = without_lazy(dist)
     twin._passage = passage
     return twin

@@ -150,10 +150,7 @@ class DiffusionFPT(Distribution):
         )
         of_jumps, kept = checked_jumps(jumps)
         self._trials, declared = checked_trials({**given, **of_jumps}, args, breaks, period)
-        is_free = barrier is None and all(map(math.isinf, given["domain"]))
-        self._passage = passage_of_trials(
-            self._trials, _level_passage, _check_start, method, is_free
-        )
+        self._passage = passage_of_trials(self._trials, _level_passage, _check_start, method)
         super().__init__({**given, **kept, **declared}, loc, method, self._trials.shape)
 
     def _equation(self, own: Callable[[Any], Any], horizon: float) -> Equation:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._homogeneous.model.functions import Line
+from .._passages.homogeneous import is_free
 from .._passages.jumps import jump_passage
 from .._passages.passage import Passage
 from .._passages.piecewise import piecewise_passage
@@ -104,16 +105,14 @@ def is_time_dependent(given: dict[str, Any]) -> bool:
     return moves or any(depends_on_time(given[name]) for name in COEFFICIENTS)
 
 
-def passage_of_trials(
-    trials: Trials, build: Build, check: Check, method: Any, is_free: bool = True
-) -> Passage:
-    """The passage of a model that `is_free` if nothing but its levels or walls stops a path."""
+def passage_of_trials(trials: Trials, build: Build, check: Check, method: Any) -> Passage:
+    """The passage of all the trials, by the quickest route that serves them."""
     check(trials)
     if trials.is_ordinary:
         return build(trials.given, trials.calendar)
     if "jumps" in trials.given:
         return for_each_trial(trials, partial(jump_passage, build=build), check)
     plain = for_each_trial(trials, build, check)
-    if not is_free or isinstance(method, Grid):
+    if not is_free(trials.given) or isinstance(method, Grid):
         return plain
     return straight_passage(trials) or piecewise_passage(trials, plain)

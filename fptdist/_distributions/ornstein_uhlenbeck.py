@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._passages.homogeneous import ornstein_uhlenbeck_passages
 from .._time_dependent.model.equation import Calendar, Equation
 from .._time_dependent.model.typed_equation import level_equation
-from .._utils.direction import Direction, checked_direction, directed_start
+from .._utils.direction import Direction, checked_direction, directed
 from ..methods import Method
 from .base import Distribution
 from .declaration import DataSummary, Declaration, Parameter, Rate, Values
@@ -146,10 +146,7 @@ class OrnsteinUhlenbeckFPT(Distribution):
             rate=rate, equilibrium=equilibrium, sigma=sigma, x0=x0, level=level
         )
         arguments = {**numbers, **checked_direction(direction)}
-        self._directed = {
-            **numbers,
-            "x0": directed_start(numbers["x0"], numbers["level"], direction),
-        }
+        self._directed = directed(numbers, direction)
         self._passage = ornstein_uhlenbeck_passages(self._directed)
         super().__init__(arguments, loc, method)
 

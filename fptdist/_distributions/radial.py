@@ -18,7 +18,7 @@ from .._time_dependent.model.equation import Calendar, Equation
 from .._time_dependent.model.typed_equation import level_equation
 from .._utils import checks
 from .._utils.callables import array_function
-from .._utils.direction import Direction, checked_direction, directed_start
+from .._utils.direction import Direction, checked_direction, directed, directed_start
 from ..methods import Method
 from .base import Distribution
 from .declaration import DataSummary, Declaration, Parameter, Rate, Values
@@ -234,10 +234,7 @@ class CIRFPT(Distribution):
         inflow = numbers["rate"] * numbers["equilibrium"]
         checks.require(inflow >= 0, inflow, "rate·equilibrium must be positive or 0")
         arguments = {**numbers, **checked_direction(direction)}
-        self._directed = {
-            **numbers,
-            "x0": directed_start(numbers["x0"], numbers["level"], direction),
-        }
+        self._directed = directed(numbers, direction)
         self._passage = for_each_set(cir_passage, self._directed)
         super().__init__(arguments, loc, method)
 

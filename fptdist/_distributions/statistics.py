@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from .._core.density import doubt, integrals
 from .._core.density.law import Law
-from .._numerics.arrays import Floats, Shape, log_complement
+from .._numerics.arrays import Floats, Shape, log_complement, log_difference
+from .._numerics.columns import own_sets
 from .._time_dependent.model.equation import Equation
 from .._utils import checks
 from .survivors import Survivors
@@ -72,8 +73,7 @@ class Statistics(ABC):
             return array, self._loc, law
         shape = checks.common_shape(**{name: array, "parameters": np.empty(self._shape)})
         if law.shape and law.shape != shape:
-            index = np.arange(math.prod(law.shape)).reshape(law.shape)
-            law = law.take(np.broadcast_to(index, shape).ravel())
+            law = law.take(own_sets(law.shape, shape))
         return np.broadcast_to(array, shape), np.broadcast_to(self._loc, shape), law
 
     def _of_time(
@@ -145,7 +145,7 @@ class Statistics(ABC):
         """The probability that the time is finite."""
         return self._shaped(np.exp(self._law.log_hit))
 
-    @doubt.relative
+    @doubt.returns_logs
     def logpdf(self, t: ArrayLike | None = None, *, x: ArrayLike | None = None) -> Any:
         """The logarithm of the density; finite even where the density underflows."""
         return self._of_time(
@@ -157,12 +157,12 @@ class Statistics(ABC):
             lambda law: law.log_first_density,
         )
 
-    @doubt.absolute
+    @doubt.returns_values
     def pdf(self, t: ArrayLike | None = None, *, x: ArrayLike | None = None) -> Any:
         """The density, which integrates to `hit_probability`."""
         return np.exp(self.logpdf(_either(t, x)))
 
-    @doubt.relative
+    @doubt.returns_logs
     def logcdf(self, t: ArrayLike | None = None, *, x: ArrayLike | None = None) -> Any:
         """The logarithm of `cdf`."""
         return self._of_time(
@@ -173,12 +173,12 @@ class Statistics(ABC):
             at_start=lambda law: law.log_atom,
         )
 
-    @doubt.absolute
+    @doubt.returns_values
     def cdf(self, t: ArrayLike | None = None, *, x: ArrayLike | None = None) -> Any:
         """P(τ ≤ t), which rises to `hit_probability`."""
         return np.exp(self.logcdf(_either(t, x)))
 
-    @doubt.relative
+    @doubt.returns_logs
     def logsf(self, t: ArrayLike | None = None, *, x: ArrayLike | None = None) -> Any:
         """The logarithm of `sf`."""
         return self._of_time(
@@ -192,10 +192,16 @@ class Statistics(ABC):
     def _logtail(self, t: ArrayLike) -> Any:
         """log P(t < τ < ∞), which keeps its digits where `sf` has all but reached its limit."""
         # Before the support, +inf stands in for the hit probability, which may be costly.
-        logs = self._of_time(t, lambda law, t: law.logtail(t), np.inf, lambda _: -np.inf)
+        logs = self._of_time(
+            t,
+            lambda law, t: law.logtail(t),
+            np.inf,
+            lambda _: -np.inf,
+            at_start=lambda law: log_difference(law.log_hit, law.log_atom),
+        )
         return np.where(logs == np.inf, self.logcdf(np.where(logs == np.inf, np.inf, np.nan)), logs)
 
-    @doubt.absolute
+    @doubt.returns_values
     def sf(self, t: ArrayLike | None = None, *, x: ArrayLike | None = None) -> Any:
         """P(τ > t), which counts the paths that never reach the level."""
         return np.exp(self.logsf(_either(t, x)))
@@ -207,6 +213,7 @@ class Statistics(ABC):
             lambda law, t: np.exp(law.loghazard(t)),
             0.0,
             lambda law: np.where(law.log_miss > -np.inf, 0.0, np.nan),
+            at_start=lambda law: np.exp(law.log_first_density),
         )
 
     def ppf(self, q: ArrayLike) -> Any:

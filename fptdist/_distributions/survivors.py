@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._core.sampling.seeds import Seed, stream_key
 from .._core.tolerance import DEFAULT_TOLERANCE, Tolerance
+from .._numerics.columns import own_sets
 from .._time_dependent.density.jumps.equation import JumpEquation
 from .._time_dependent.density.jumps.survivors import survivor_positions
 from .._time_dependent.density.positions import SurvivorLaw
@@ -86,7 +87,7 @@ class Survivors(metaclass=Exported):
     def _of_points(self, method: str, given: Any, name: str) -> Any:
         points = checks.real_array(given, name)
         shape = checks.common_shape(**{name: points, "parameters": np.empty(self._shape)})
-        owners = np.broadcast_to(np.arange(len(self._parts)).reshape(self._shape), shape)
+        owners = own_sets(self._shape, shape).reshape(shape)
         values, points = np.empty(shape), np.broadcast_to(points, shape)
         for i, part in enumerate(self._parts):
             values[owners == i] = getattr(part, method)(points[owners == i])

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._passages.wiener import WienerPassage
 from .._time_dependent.model.equation import Calendar, Equation
 from .._time_dependent.model.typed_equation import level_equation
-from .._utils.direction import Direction, checked_direction, directed_start
+from .._utils.direction import Direction, checked_direction, directed
 from ..methods import Method
 from .base import Distribution
 from .declaration import DataSummary, Declaration, Parameter, Values
@@ -112,10 +112,7 @@ class WienerFPT(Distribution):
     ) -> None:
         numbers = self._declaration.numbers(drift=drift, sigma=sigma, x0=x0, level=level)
         arguments = {**numbers, **checked_direction(direction)}
-        self._directed = {
-            **numbers,
-            "x0": directed_start(numbers["x0"], numbers["level"], direction),
-        }
+        self._directed = directed(numbers, direction)
         self._passage = WienerPassage(**self._directed)
         super().__init__(arguments, loc, method)
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 from .._core.sampling.workers import (
     SECONDS_BETWEEN_LOOKS,
     Workers,
-    pack,
+    pack_function,
     progress_bar,
     thread_count,
-    unpack,
+    unpack_function,
 )
 from .._numerics.arrays import Floats
 from .likelihood import Likelihood
@@ -46,7 +46,7 @@ class Fitted(NamedTuple):
 
 
 def _call_packed(function: Any, task: Any) -> Any:
-    return unpack(function)(task)
+    return unpack_function(function)(task)
 
 
 def run_all(function: Any, tasks: Sequence[Any], workers: Workers, progress: bool) -> list[Any]:
@@ -58,7 +58,7 @@ def run_all(function: Any, tasks: Sequence[Any], workers: Workers, progress: boo
         results = []
         futures: list[Future] = []
         if isinstance(workers, Executor):
-            packed = pack(function, workers)
+            packed = pack_function(function, workers)
             stack.callback(lambda: [future.cancel() for future in futures])
             futures.extend(workers.submit(_call_packed, packed, task) for task in tasks)
         for i, task in enumerate(tasks):

@@ -1,4 +1,4 @@
-"""A `Likelihood` as an observed variable of PyMC 5 or 6: two PyTensor operations on `Trials`."""
+"""A `Likelihood` as an observed variable of PyMC 5 or 6, by two operations of PyTensor."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import Any
 
 from .._inference.likelihood import Likelihood
-from .pymc_trials import Trials
+from .pymc_trials import ObservedRows
 
 try:
     import pymc as pm
@@ -22,7 +22,7 @@ except ModuleNotFoundError as error:
 class FptdistTerms(Op):
     """Each row's log-likelihood, from the parameters' elements and lengths, and the table."""
 
-    def __init__(self, trials: Trials) -> None:
+    def __init__(self, trials: ObservedRows) -> None:
         self.trials, self._is_differentiated = trials, False
 
     def make_node(self, *inputs: Any) -> Any:
@@ -58,7 +58,7 @@ class FptdistTerms(Op):
 class FptdistGradient(Op):
     """The gradient of a weighted sum of `FptdistTerms`, from the weights and then its inputs."""
 
-    def __init__(self, trials: Trials) -> None:
+    def __init__(self, trials: ObservedRows) -> None:
         self.trials = trials
 
     def make_node(self, *inputs: Any) -> Any:
@@ -89,7 +89,7 @@ def observed_variable(
     if not params:
         raise TypeError("to_pymc needs the model's parameters, as keywords")
     tensors = {key: pt.as_tensor_variable(value) for key, value in params.items()}
-    trials = Trials(likelihood, {key: tensor.ndim for key, tensor in tensors.items()})
+    trials = ObservedRows(likelihood, {key: tensor.ndim for key, tensor in tensors.items()})
     elements = pt.concatenate([tensor.ravel().astype("float64") for tensor in tensors.values()])
     # The 1 keeps this vector from being empty.
     lengths = pt.as_tensor([*(n for tensor in tensors.values() for n in tuple(tensor.shape)), 1])

@@ -22,7 +22,7 @@ from .._utils.warning import warn
 from .latest import Latest
 
 
-class Trials:
+class ObservedRows:
     """The rows of a likelihood, whose parameters have these numbers of axes."""
 
     def __init__(self, likelihood: Likelihood, ranks: dict[str, int]) -> None:

@@ -198,7 +198,7 @@ class _Unfrozen(stats.rv_continuous):
         `scale` stays 1 unless it is fixed, has a starting value, or is all that is left to fit.
         The result is always valid: where no valid maximum is found, ``FitError`` is raised.
         """
-        return scipy_fit.maximise(self, data, args, options)
+        return scipy_fit.fit_family(self, data, args, options)
 
     def _fitstart(self, data: Any, args: Any = None) -> tuple[float, ...]:
         return scipy_fit.best_start(self, data, {}, dict(zip(self.names, args or (), strict=False)))

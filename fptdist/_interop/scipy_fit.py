@@ -13,7 +13,7 @@ from .._numerics.arrays import Floats
 from .._utils import checks
 
 
-def maximise(generic: Any, data: Any, args: tuple[float, ...], options: Any) -> tuple[float, ...]:
+def fit_family(generic: Any, data: Any, args: tuple[float, ...], options: Any) -> tuple[float, ...]:
     """The shapes, `loc` and `scale` of an unfrozen family, at which it is always valid."""
     fixed, guess, others = _read_arguments(generic.names, args, options)
     data = _read_data(data)

@@ -1,5 +1,7 @@
 """Broadcast parameters in the form that compiled loops take."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,6 +15,11 @@ def flat_columns(*parameters: ArrayLike) -> tuple[Shape, Floats]:
     for i, parameter in enumerate(parameters):
         table[i] = parameter
     return shape, table.reshape(len(parameters), -1)
+
+
+def own_sets(own: Shape, shape: Shape) -> Indices:
+    """For each flat element of `shape`, the flat index in `own` that broadcasts to it."""
+    return np.broadcast_to(np.arange(math.prod(own)).reshape(own), shape).flatten()
 
 
 def rows_of(sets: Indices) -> Indices:

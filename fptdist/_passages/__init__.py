@@ -9,6 +9,7 @@ homogeneous.py     any drift of x; radial.py, Bessel and CIR; domain.py, many di
 time_dependent.py  any model in time; moving_walls.py and gauss_markov.py find their simpler forms;
                    tilted_rejection.py draws with a drift for each path;
                    widening_rejection.py draws between straight walls that move apart
+jumps.py           jump diffusions
 batch.py           arrays of parameters; side.py, one side of an exit; conditioned.py, a deadline
 trials.py          functions that differ by trial, solved one by one; piecewise.py, the compiled
                    loops for `Piecewise` inputs, and piecewise_law.py, their law

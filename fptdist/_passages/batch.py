@@ -17,7 +17,7 @@ from .._numerics.arrays import Floats, Indices
 from .._utils.lazy import lazy
 from ..methods import BoxWalk, Inversion, Method
 from .composite import Change, CompositePassage
-from .passage import Builders, Passage
+from .passage import Builders, Outcome, Passage
 
 # From this many sets on, a table of quantiles for each takes too long to set up. An exact sampler
 # for each takes some milliseconds, and is worth a wait of up to about half a minute.
@@ -88,7 +88,7 @@ class BatchPassage(CompositePassage):
         return sets.representatives() if len(sets) >= MANY else [sets[i] for i in range(len(sets))]
 
     @lazy
-    def _laws(self) -> dict[Side | None, Members[Passage]]:
+    def _laws(self) -> dict[Outcome | None, Members[Passage]]:
         sets, means = self._distinct[0], None
         if self._means is not None:
             means = partial(self._means, **dict(zip(sets.names, sets.rows.T, strict=True)))
@@ -99,11 +99,8 @@ class BatchPassage(CompositePassage):
             "upper": members(lambda member: member.side_law("upper")),
         }
 
-    def build_law(self) -> Law:
-        return Batch(self._laws[None], self._distinct[1])
-
-    def side_law(self, side: Side) -> Law:
-        return Batch(self._laws[side], self._distinct[1])
+    def compose_law(self, outcome: Outcome | None) -> Law:
+        return Batch(self._laws[outcome], self._distinct[1])
 
     @property
     def has_law(self) -> bool:

@@ -20,7 +20,8 @@ from .._core.density.law import Law
 from .._core.sampling._kernel import Constant
 from .._core.sampling.composite import Part
 from .._core.sampling.sampler import Draws, Sampler
-from .._numerics.arrays import Floats, Indices, Shape
+from .._numerics.arrays import Floats, Shape
+from .._numerics.columns import own_sets
 from .._numerics.duals import Dual, complement
 from ..methods import Method
 from .composite import Change, CompositePassage, loosest
@@ -34,11 +35,6 @@ _LOG_NEGLIGIBLE_ATOM = math.log(1e-15)
 def flattened(values: Any, shape: Shape) -> Any:
     """Values as a law of this shape holds its parameters: flat, or one number for all."""
     return np.broadcast_to(values, shape).ravel() if np.ndim(values) else float(values)
-
-
-def own_sets(own: Shape, shape: Shape) -> Indices:
-    """For each parameter set of `shape`, the one of `own` that broadcasts to it."""
-    return np.broadcast_to(np.arange(math.prod(own)).reshape(own), shape).flatten()
 
 
 def aligned(law: Any, own: Shape, shape: Shape) -> Any:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
-from typing import Any, Self
+from typing import Self
 
 from .._combinators.composite_law import Demands
+from .._core.density.law import Law, Side
 from .._core.tolerance import DEFAULT_TOLERANCE, Tolerance
-from .._utils.lazy import without_lazy
-from .passage import Passage
+from .passage import Outcome, Passage
 
 # From a part, and the least delay after which it starts, to the part that replaces it.
 Change = Callable[[Passage, float], Passage]
@@ -22,7 +22,7 @@ def loosest(parts: Iterable[Passage]) -> Tolerance:
 
 
 class CompositePassage(Passage):
-    """A subclass says how its parts are replaced, and `until` and `with_tolerance` follow."""
+    """A subclass writes `compose_law` and `with_parts`; `until` and `with_tolerance` follow."""
 
     # The time after which the parts may know nothing.
     deadline = math.inf
@@ -33,22 +33,37 @@ class CompositePassage(Passage):
     def with_parts(self, change: Change) -> Self:
         """The same problem with each part changed; itself, if every part stays the same."""
 
-    def replaced(self, **attributes: Any) -> Self:
-        """A copy with these attributes, and without anything that was computed from the old."""
-        twin = without_lazy(self)
-        vars(twin).update(attributes)
-        return twin
+    def _parts(self) -> list[Passage]:
+        """The parts that `with_parts` visits."""
+        parts = []
+
+        def note(part: Passage, delay: float) -> Passage:
+            parts.append(part)
+            return part
+
+        self.with_parts(note)
+        return parts
+
+    @abstractmethod
+    def compose_law(self, outcome: Outcome | None) -> Law:
+        """The law of a side or of a winner, or with None of the whole, from those of the parts."""
+
+    def build_law(self) -> Law:
+        return self.compose_law(None)
+
+    def side_law(self, side: Side) -> Law:
+        return self.compose_law(side)
+
+    def winner_law(self, index: int) -> Law:
+        return self.compose_law(index)
 
     @property
     def has_law(self) -> bool:
-        known = []
+        return all(part.has_law for part in self._parts())
 
-        def look(part: Passage, delay: float) -> Passage:
-            known.append(part.has_law)
-            return part
-
-        self.with_parts(look)
-        return all(known)
+    @property
+    def depends_on_time(self) -> bool:
+        return any(part.depends_on_time for part in self._parts())
 
     @property
     def demands(self) -> Demands:

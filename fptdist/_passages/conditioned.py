@@ -1,6 +1,5 @@
 """A passage, given that it comes by a deadline."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Self
@@ -9,11 +8,12 @@ import numpy as np
 
 from .._combinators.conditioned import Conditioned
 from .._combinators.conditioned_sampler import waiting_sampler
-from .._core.density.law import Law, Side
+from .._core.density.law import Law
 from .._core.sampling.sampler import Sampler
 from .._core.tolerance import DEFAULT_TOLERANCE, Tolerance
 from .._numerics import duals
 from .._numerics.arrays import Floats
+from .._numerics.columns import own_sets
 from .._numerics.duals import Dual
 from .._utils.lazy import lazy
 from ..exceptions import AccuracyError, MethodError
@@ -44,9 +44,8 @@ class ConditionedPassage(CompositePassage):
         self._is_cut = self._passage is not passage and len(np.unique(limits)) > 1
         self._options, self.two_sided = options, passage.two_sided
         self.winner_count, self.tolerance = passage.winner_count, passage.tolerance
-        sets = np.arange(math.prod(passage.shape)).reshape(passage.shape)
         self._limits: Floats = np.broadcast_to(limits, self.shape).flatten()
-        self._sets = np.broadcast_to(sets, self.shape).flatten()
+        self._sets = own_sets(passage.shape, self.shape)
 
     def with_parts(self, change: Change) -> Self:
         passage = change(self._passage, 0.0)
@@ -55,6 +54,11 @@ class ConditionedPassage(CompositePassage):
     def until(self, t_max: float) -> Passage:
         """The probability of the condition needs the part up to its own deadline."""
         return self
+
+    @property
+    def depends_on_time(self) -> bool:
+        """It is False, since the law has no future beyond what its condition has looked at."""
+        return False
 
     def tolerance_of_parts(self, whole: Tolerance) -> Tolerance:
         """The condition may be rare, so any of the part's probabilities may matter."""
@@ -80,14 +84,11 @@ class ConditionedPassage(CompositePassage):
             )
         return law
 
-    def build_law(self) -> Law:
-        return self._conditioned
-
-    def side_law(self, side: Side) -> Law:
-        return self._condition(self._passage.side_law(side), self._conditioned.log_probability)
-
-    def winner_law(self, index: int) -> Law:
-        return self._condition(self._passage.winner_law(index), self._conditioned.log_probability)
+    def compose_law(self, outcome: Outcome | None) -> Law:
+        whole = self._conditioned
+        if outcome is None:
+            return whole
+        return self._condition(self._passage.outcome_law(outcome), whole.log_probability)
 
     def near(self, centre: Passage) -> Passage:
         if not isinstance(centre, ConditionedPassage):

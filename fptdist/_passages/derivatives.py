@@ -7,17 +7,17 @@ arguments of its closed forms, its weights and deadlines, and the time at which 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._closed_form.density.gradients import Function as Function
 from .._combinators.delayed import Delayed
 from .._core.density.law import Law
 from .._numerics import duals
 from .._numerics.arrays import Floats, Indices
 from .._numerics.duals import Dual
 
-Function = Literal["pdf", "cdf", "sf"]
 # The indices of the components on the way from the root of the tree, and then an input's name.
 Path = tuple[int | str, ...]
 

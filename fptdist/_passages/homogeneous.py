@@ -33,7 +33,7 @@ from .._numerics.arrays import Coefficient, Floats
 from .._utils import checks
 from .._utils.callables import attempt, function_of_x_and_t
 from .._utils.fingerprint import Fingerprint
-from .._utils.lazy import lazy, without_lazy
+from .._utils.lazy import lazy
 from ..exceptions import MethodError
 from ..methods import A1, A2, BoxWalk, Direct, Inversion, Method
 from .batch import BatchPassage, for_each_set
@@ -44,9 +44,7 @@ class _SolvedPassage(Passage):
     """A passage whose laws come from inverting a transform, to its `tolerance`."""
 
     def with_tolerance(self, tolerance: Tolerance) -> Passage:
-        twin = without_lazy(self)
-        twin.tolerance = tolerance
-        return twin
+        return self.replaced(tolerance=tolerance)
 
 
 class HomogeneousPassage(_SolvedPassage):
@@ -208,12 +206,10 @@ def homogeneous_passage(
     drift: Any, sigma: Any, x0: Any, level: Any, domain: tuple[float, float], barrier: float | None
 ) -> Passage:
     """The passage to one level. All numbers broadcast but the last two, as do a `Line`'s."""
-    build = partial(diffusion_passage, domain=domain, barrier=barrier)
+    ends: dict[str, Any] = {"domain": domain, "barrier": barrier}
     given = {"drift": drift, "sigma": sigma, "x0": x0, "level": level}
-    is_free = barrier is None and np.isinf(domain).all()
-    return for_each_model(
-        build, given, "level", _shared_walk(drift, sigma, x0, level) if is_free else None
-    )
+    walk = _shared_walk(drift, sigma, x0, level) if is_free(ends) else None
+    return for_each_model(partial(diffusion_passage, **ends), given, "level", walk)
 
 
 def homogeneous_exit(drift: Any, sigma: Any, x0: Any, lower: Any, upper: Any) -> Passage:
@@ -262,7 +258,7 @@ def for_each_model(
     guards = []
     if math.prod(checks.common_shape(**numbers)) > 1:
         # Most members are built when they are needed, by when a function may have changed.
-        x = np.ravel(0.618 * numbers["x0"] + 0.382 * numbers.get(wall, numbers["x0"]))
+        x = np.ravel(place_between(numbers["x0"], numbers.get(wall, numbers["x0"])))
         of_x = [name for name in ("drift", "sigma") if name in functions]
         guards = [guard_of(functions[name], name, x[:: len(x) // 64 + 1]) for name in of_x]
 
@@ -277,6 +273,16 @@ def for_each_model(
     if isinstance(passage, BatchPassage):
         passage.members()  # So that a fault in the functions shows now.
     return passage
+
+
+def is_free(given: dict[str, Any]) -> bool:
+    """Whether nothing but its level or walls stops a path of the model with these arguments."""
+    return given.get("barrier") is None and all(map(math.isinf, given.get("domain", ())))
+
+
+def place_between(x0: Any, wall: Any) -> Any:
+    """A place at which to try a user's function. No model singles out the golden section."""
+    return 0.618 * x0 + 0.382 * wall
 
 
 def guard_of(function: Any, name: str, x: Floats) -> Fingerprint:

@@ -25,10 +25,10 @@ from .._time_dependent.density.results import Outcomes
 from .._time_dependent.model.equation import Calendar
 from .._time_dependent.model.straight_line import straight_line
 from .._utils.callables import array_function, depends_on_time
-from .._utils.lazy import lazy, without_lazy
+from .._utils.lazy import lazy
 from ..exceptions import AccuracyError, MethodError
 from ..methods import BoxWalk, Method
-from .homogeneous import guard_of
+from .homogeneous import guard_of, is_free, place_between
 from .passage import Builders, Passage
 from .time_dependent import SIDES
 from .trials import Build
@@ -63,11 +63,13 @@ class JumpPassage(Passage):
 
     preferred = (BoxWalk(),)
     name_marks = name_positions
+    # Even without functions of time, answers about all time take solutions of their own.
+    depends_on_time = True
 
     def __init__(self, given: dict[str, Any], calendar: Calendar) -> None:
         self._given, self._calendar, self.two_sided = given, calendar, "upper" in given
         wall = array_function(given["upper" if self.two_sided else "level"], "level")(np.zeros(1))
-        x = 0.618 * given["x0"] + 0.382 * wall
+        x = place_between(given["x0"], wall)
         for jump in given["jumps"]:
             jump.rate_function()(x, np.zeros(1))  # So that a fault in a rate shows now.
         # The sampler reads these at the first draw, by when they may have changed.
@@ -94,23 +96,19 @@ class JumpPassage(Passage):
         return JumpSolver(equation, self.tolerance)
 
     def _law_of(self, outcomes: Outcomes) -> Law:
-        """That of these outcomes. It is accurate beside the chance of meeting a deadline."""
+        """The law of these outcomes. It is accurate beside the chance of meeting a deadline."""
         law, horizon = JumpLaw(self._solver, outcomes), self._calendar.horizon
         if horizon == math.inf:
             return law
-        log_condition = doubt.relative(law.logcdf)(np.array([horizon]))[0]
+        log_condition = doubt.returns_logs(law.logcdf)(np.array([horizon]))[0]
         return JumpLaw(self._solver, outcomes, math.exp(max(log_condition, _RAREST)))
 
     def with_tolerance(self, tolerance: Tolerance) -> Passage:
-        twin = without_lazy(self)
-        twin.tolerance = tolerance
-        return twin
+        return self.replaced(tolerance=tolerance)
 
     def until(self, t_max: float) -> Passage:
         horizon = min(t_max, self._calendar.horizon)
-        twin = without_lazy(self)
-        twin._calendar = self._calendar._replace(horizon=horizon)
-        return twin
+        return self.replaced(_calendar=self._calendar._replace(horizon=horizon))
 
     def builders(self) -> Builders:
         return {BoxWalk: self._exact, **super().builders()}
@@ -133,9 +131,8 @@ class JumpPassage(Passage):
             raise MethodError("the drift, sigma or the barrier changes with time")
         level, other = self._walls()
         ends = {name: given[name] for name in ("domain", "barrier") if name in given}
-        is_free = ends.get("barrier") is None and np.isinf(ends.get("domain", math.inf)).all()
         line = None
-        if is_free and not callable(sigma):
+        if is_free(given) and not callable(sigma):
             places = np.array([(other or Wall(x0)).position, level.position])
             below, above = not other and x0 < level.position, x0 > level.position
             line = as_line(drift, places, below, above)
@@ -166,8 +163,7 @@ class JumpPassage(Passage):
 def _level_at_rest(given: dict[str, Any]) -> dict[str, Any]:
     """The same times from a fixed level, if it is a line and nothing else depends on x or t."""
     parts = given["drift"], given["sigma"], *(jump.rate for jump in given["jumps"])
-    is_free = given.get("barrier") is None and np.isinf(given.get("domain", 0.0)).all()
-    if not (is_free and callable(given["level"])) or any(map(callable, parts)):
+    if not (is_free(given) and callable(given.get("level"))) or any(map(callable, parts)):
         return given
     line = straight_line(given["level"])
     if line is None or line.end < math.inf or any(jump.resets for jump in given["jumps"]):
@@ -187,6 +183,10 @@ class _WithoutJumps(Passage):
     def __init__(self, plain: Passage, walls: list[Any]) -> None:
         self._plain, self._walls, self.two_sided = plain, walls, plain.two_sided
         self.tolerance = plain.tolerance
+
+    @property
+    def depends_on_time(self) -> bool:
+        return self._plain.depends_on_time
 
     def build_law(self) -> Law:
         return self._plain.law

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._combinators.delayed import Thinned
 from .._combinators.mixture import WeightedMixture
-from .._core.density.law import Law, Side
+from .._core.density.law import Law
 from .._core.sampling.composite import RandomChoice
 from .._core.sampling.sampler import Sampler, joint_sampler
 from .._numerics import duals
@@ -26,21 +26,12 @@ class MixturePassage(Combination):
         self._weights = [flattened(weight, shape) for weight in weights]
         self.winner_count = max(component.passage.winner_count for component in components)
 
-    def _mixed(self, outcome: Outcome | None) -> Law:
+    def compose_law(self, outcome: Outcome | None) -> Law:
         with np.errstate(divide="ignore"):
             logs = [np.log(weight) for weight in self._weights]
         laws = [self._law_of(component, outcome) for component in self._components]
         pairs = zip(laws, logs, strict=True)
         return WeightedMixture([Thinned(law, log, self.shape) for law, log in pairs])
-
-    def build_law(self) -> Law:
-        return self._mixed(None)
-
-    def side_law(self, side: Side) -> Law:
-        return self._mixed(side)
-
-    def winner_law(self, index: int) -> Law:
-        return self._mixed(index)
 
     def inputs(self, start: Floats, snapshot: Any) -> dict[Path, Any]:
         weights: dict[Path, Any] = {(i, "weight"): w for i, w in enumerate(self._weights)}

@@ -25,11 +25,11 @@ from .._time_dependent.model.typed_equation import (
     level_equation,
 )
 from .._utils.callables import array_function, suppress_faults
-from .._utils.lazy import lazy, without_lazy
+from .._utils.lazy import lazy
 from ..exceptions import AccuracyError
 from ..methods import Grid
 from .batch import for_each_set
-from .homogeneous import for_each_model
+from .homogeneous import for_each_model, is_free
 from .passage import Builders, Immediate, Passage
 from .straight_walls import StraightWallsExit, WideningWallsExit
 from .tilted_rejection import tilted_sampler
@@ -72,7 +72,7 @@ def _line(
 
 
 class _WienerLevel(TimeDependentPassage):
-    """Of one set of parameters, with one level and nothing behind the start."""
+    """A constant drift and sigma, with one level that moves and nothing behind the start."""
 
     equation: TypedEquation
 
@@ -90,7 +90,7 @@ def _one_level(calendar: Calendar, **given: Any) -> Passage:
     if GivenWall(given["level"], "level").first == given["x0"]:
         return Immediate()
     constant = not (callable(given["drift"]) or callable(given["sigma"]))
-    is_wiener = constant and given["barrier"] is None and np.isinf(given["domain"]).all()
+    is_wiener = constant and is_free(given)
     kind = _WienerLevel if is_wiener else TimeDependentPassage
     return kind(lambda calendar: level_equation(**given, calendar=calendar), calendar)
 
@@ -121,7 +121,7 @@ def time_dependent_exit(given: dict[str, Any], calendar: Calendar) -> Passage:
 class MovingWallsExit(Passage):
     """`given` has numbers for the drift, sigma and x0, and a function for at least one wall."""
 
-    two_sided = True
+    two_sided = depends_on_time = True
 
     def __init__(
         self,
@@ -167,18 +167,15 @@ class MovingWallsExit(Passage):
     def near(self, centre: Passage) -> Passage:
         if not isinstance(centre, MovingWallsExit) or centre.equivalent is not None:
             return self
-        twin = without_lazy(self)
         if centre._tilting is not None:
             sigma, base = float(np.ravel(self._given["sigma"])[0]), centre._tilting.base
             tilting = self._tilting and centre._tilting.neighbour(
                 self._equation(drift=base * sigma), sigma
             )
-            vars(twin).update(equivalent=None, _tilting=tilting)
-            return twin if tilting else self
+            return self.replaced(equivalent=None, _tilting=tilting) if tilting else self
         if np.any(self._drift_sd) or np.any(centre._drift_sd):
             return self
-        vars(twin).update(equivalent=None, _tilting=None, _each=self._each.near(centre._each))
-        return twin
+        return self.replaced(equivalent=None, _tilting=None, _each=self._each.near(centre._each))
 
     @property
     def is_smooth(self) -> bool:
@@ -214,7 +211,7 @@ class MovingWallsExit(Passage):
         )
 
     def _equation(self, **numbers: float) -> TypedEquation:
-        """Of the first set of parameters, but for these."""
+        """The equation of the first set of parameters, with these numbers in place of its own."""
         given = {
             **self._given,
             **{name: float(np.ravel(v)[0]) for name, v in self._numbers.items()},

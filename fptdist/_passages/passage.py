@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from .._core.sampling.sampler import BEARABLE_COST, HOPELESS_COST, Sampler
 from .._core.tolerance import DEFAULT_TOLERANCE, Tolerance
 from .._numerics.arrays import Floats, Indices, Shape
 from .._numerics.duals import Dual
-from .._utils.lazy import lazy
+from .._utils.lazy import lazy, without_lazy
 from ..exceptions import MethodError
 from ..methods import Direct, Inversion, Method
 from .derivatives import Fixed, Function, Path, Site, log_with_time_slope
@@ -102,14 +102,20 @@ class Passage(ABC):
         """Whether a further set of parameters costs no set-up, in the law or in the sampler."""
         return any(isinstance(options, Direct) for options in self.preferred)
 
+    def replaced(self, **attributes: Any) -> Self:
+        """A copy with these attributes, and without anything that was computed from the old."""
+        twin = without_lazy(self)
+        vars(twin).update(attributes)
+        return twin
+
     def until(self, t_max: float) -> Passage:
         """The same problem up to `t_max`, made so that it reads no function of a later time."""
         return self
 
-    @lazy
+    @property
     def depends_on_time(self) -> bool:
         """Whether the model has functions of time, so that its far future is dear or unknown."""
-        return self.until(np.inf) is not self
+        return False
 
     def with_tolerance(self, tolerance: Tolerance) -> Passage:
         """The same problem, with this tolerance in place of its own. A closed form is itself."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._closed_form.sampling._piecewise import PiecewiseKernel
 from .._combinators.batch import Batch
-from .._core.density.law import Law, Side
+from .._core.density.law import Law
 from .._core.sampling.sampler import BEARABLE_COST, Sampler
 from .._core.tolerance import Tolerance
 from .._numerics.columns import flat_columns
@@ -31,6 +31,8 @@ _PATIENCE = 100
 
 class PiecewisePassage(CompositePassage):
     """`plain` is the same problem, solved trial by trial. It answers what the loops don't."""
+
+    depends_on_time = True
 
     def __init__(self, trials: Trials, plain: Passage) -> None:
         self._trials, self._plain = trials, plain
@@ -62,7 +64,7 @@ class PiecewisePassage(CompositePassage):
         spans[np.arange(len(spans)), is_above.astype(np.intp)] = spans[:, -1]
         return TrialTable(knots, spans[:, :-1].copy(), x0, t0)
 
-    def _law(self, side: Side | None) -> Law:
+    def compose_law(self, side: Any) -> Law:
         """The plain law; for many trials that fit a table, with the compiled loop before it."""
         plain, trials, tolerance = self._plain.outcome_law(side), self._trials, self.tolerance
         if not isinstance(plain, Batch) or self._table is None:
@@ -74,12 +76,6 @@ class PiecewisePassage(CompositePassage):
         for name in [side] if side else self._firsts:
             arrived |= self._firsts[name] == trials.first("x0")
         return PiecewiseLaw(plain, self._table, side, tolerance, arrived.ravel())
-
-    def build_law(self) -> Law:
-        return self._law(None)
-
-    def side_law(self, side: Side) -> Law:
-        return self._law(side)
 
     def builders(self) -> Builders:
         return {**dict.fromkeys(self._plain.builders(), self._plain.sampler), Direct: self._direct}

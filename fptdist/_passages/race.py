@@ -20,16 +20,24 @@ from .passage import Outcome
 
 
 class RacePassage(Combination):
+    """The first of `components` to arrive."""
+
     def __init__(self, components: Sequence[Component], shape: Shape) -> None:
         super().__init__(components, shape)
         self.winner_count = len(components)
         # A winner's cdf is a quadrature of a product with a factor from each racer.
         self.tolerance_share = len(components) + 1
 
-    def build_law(self) -> Law:
-        return Minimum([self._law_of(component) for component in self._components])
+    def compose_law(self, outcome: Outcome | None) -> Law:
+        if outcome is None:
+            return Minimum([self._law_of(component) for component in self._components])
+        if isinstance(outcome, int):
+            return self._law_of_win(outcome, None)
+        wins = [self._law_of_win(index, outcome) for index in range(self.winner_count)]
+        return FiniteMixture(wins, certain=False)
 
-    def winner_law(self, index: int, side: Side | None = None) -> Law:
+    def _law_of_win(self, index: int, side: Side | None) -> Law:
+        """The defective law of one racer's win, at one side or at any."""
         own = self._law_of(self._components[index], side)
         others = [self._law_of(c) for i, c in enumerate(self._components) if i != index]
         if not others:
@@ -41,10 +49,6 @@ class RacePassage(Combination):
         deadline = self.deadline - own.delay
         winner = Winner(own.law, rivals, self.shape, deadline, self.demands, log_tie_lost)
         return Delayed(winner, own.delay, self.shape)
-
-    def side_law(self, side: Side) -> Law:
-        winners = [self.winner_law(index, side) for index in range(self.winner_count)]
-        return FiniteMixture(winners, certain=False)
 
     def log_dual(self, function: Function, outcome: Outcome | None, t: Dual, site: Site) -> Dual:
         if outcome is not None and function != "pdf":

@@ -22,7 +22,7 @@ class OutcomePassage(CompositePassage):
     def is_closed_form(self) -> bool:
         return self._whole.is_closed_form
 
-    def build_law(self) -> Law:
+    def compose_law(self, outcome: Outcome | None) -> Law:
         return self._whole.outcome_law(self._outcome)
 
     def with_parts(self, change: Change) -> Self:

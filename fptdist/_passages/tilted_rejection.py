@@ -69,8 +69,7 @@ class _TiltedRejection(ArrayKernel):
         if not self._panels.is_complete:
             waiting = waiting[-self._log_hits(drifts[waiting]) < rng.standard_exponential(count)]
         while waiting.size:
-            if task.cancelled[0]:
-                raise InterruptedError("the draw was cancelled")
+            task.poll()
             sides, t, bounds = self._propose(rng, bins[waiting])
             logs = np.empty(len(t))
             for side in (0, 1):

@@ -23,7 +23,7 @@ from .._time_dependent.model.probes import END_OF_TIME
 from .._time_dependent.model.start import RandomStart
 from .._time_dependent.sampling.grid import grid_sampler
 from .._utils.callables import suppress_faults
-from .._utils.lazy import lazy, without_lazy
+from .._utils.lazy import lazy
 from ..exceptions import AccuracyError
 from ..methods import Grid
 from .passage import Builders, Passage
@@ -43,6 +43,7 @@ class TimeDependentPassage(Passage):
     With `conditional`, the law will be divided by its hit probability, and is accurate beside it.
     """
 
+    depends_on_time = True
     # The distribution of x0, if it is random; and the passage on whose meshes this one is solved.
     _start: RandomStart | None = None
     _centre: TimeDependentPassage | None = None
@@ -56,28 +57,22 @@ class TimeDependentPassage(Passage):
         self._counting = tuple(side for side, end in enumerate(self.equation.ends) if end.counts)
         self.two_sided = len(self._counting) == 2
 
-    def _with(self, **attributes: Any) -> TimeDependentPassage:
-        """A copy with these attributes, which shares the equation and nothing that was solved."""
-        twin = without_lazy(self)
-        vars(twin).update(attributes)
-        return twin
-
     def until(self, t_max: float) -> Passage:
         self.equation.verify()
         calendar = self._calendar._replace(horizon=min(t_max, self._calendar.horizon))
         equation = self._build(calendar)
         equation.watch_functions()
-        return self._with(equation=equation, _calendar=calendar, _conditional=True, _centre=None)
+        return self.replaced(equation=equation, _calendar=calendar, _conditional=True, _centre=None)
 
     def with_tolerance(self, tolerance: Tolerance) -> Passage:
-        return self._with(tolerance=tolerance, _centre=None)
+        return self.replaced(tolerance=tolerance, _centre=None)
 
     def with_random_start(self, start: RandomStart) -> Passage:
         """The same problem from a random x0, in one solution of the linear solver.
 
         Its laws raise `UnresolvedError` for what that solver can't vouch for.
         """
-        return self._with(_start=start, _centre=None)
+        return self.replaced(_start=start, _centre=None)
 
     def near(self, centre: Passage) -> Passage:
         if type(centre) is not type(self):
@@ -91,7 +86,7 @@ class TimeDependentPassage(Passage):
         if own != other or centre.equivalent is not None:
             return self
         solver = build_neighbour(centre.solver, self.equation, self._start)
-        return self if solver is None else self._with(_centre=centre, solver=solver)
+        return self if solver is None else self.replaced(_centre=centre, solver=solver)
 
     @property
     def is_smooth(self) -> bool:

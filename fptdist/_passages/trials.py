@@ -21,12 +21,13 @@ from .._time_dependent.model.piecewise import PiecewiseFunction
 from .._time_dependent.model.straight_line import StraightLine, straight_line
 from .._utils import checks
 from .._utils.args import Args, FunctionOfArgs, entry_name, is_label
-from .._utils.callables import array_function, attempt, blaming, function_of_x_and_t
+from .._utils.callables import array_function, attempt, call_marking_faults, function_of_x_and_t
 from .._utils.direction import directed_start
 from .._utils.fingerprint import Fingerprint, needs_fingerprint
 from .._utils.lazy import lazy
 from .batch import BatchPassage, distinct_rows
 from .composite import Change
+from .homogeneous import place_between
 from .passage import Passage
 from .straight_walls import StraightWallsExit
 from .wiener import WienerPassage
@@ -137,7 +138,7 @@ class Trials:
         A fault at the start is raised. A later one may lie where no path goes, and gives 0.
         """
         wall = self.first("level" if "level" in self.parts else "upper")
-        x = np.array([0.618 * self.parts["x0"].flat[0] + 0.382 * wall.flat[0]])
+        x = np.array([place_between(self.parts["x0"].flat[0], wall.flat[0])])
         times = _GLANCES + self.parts["t0"].flat[0] if "t0" in self.parts else _GLANCES
         values = np.zeros((len(self._typed), len(times), count))
         for i, name in enumerate(self._typed):
@@ -192,7 +193,7 @@ class Trials:
         own.update({n: f.bound(args) for n, f in self._of_args.items()})
         breaks = self._breaks
         if isinstance(breaks, FunctionOfArgs):
-            breaks = checks.finite_array(blaming(breaks, args), "breaks").ravel()
+            breaks = checks.finite_array(call_marking_faults(breaks, args), "breaks").ravel()
         start = until = own.get("t0", 0.0)
         for name, function in self.piecewise.items():
             row = function.row(int(numbers[name]))
@@ -234,6 +235,9 @@ def for_each_trial(trials: Trials, build: Build, check: Check | None = None) -> 
 class TrialsPassage(BatchPassage):
     """The passages that `build` makes of the distinct trials, each when it is first needed."""
 
+    # It would take a member to tell.
+    depends_on_time = True
+
     def __init__(self, trials: Trials, build: Build, check: Check | None) -> None:
         self._trials, self._build_one, self._check = trials, build, check
         super().__init__(self._member, {}, two_sided="upper" in trials.parts)
@@ -249,7 +253,7 @@ class TrialsPassage(BatchPassage):
         given, calendar = self._trials.one(numbers)
         if self._check and len(self._trials.distinct[0]) >= MANY:
             # A node of an interpolant may combine the trials' numbers as none of them does.
-            blaming(self._check, Trials(given))
+            call_marking_faults(self._check, Trials(given))
         return self._build_one(given, calendar)
 
     @lazy

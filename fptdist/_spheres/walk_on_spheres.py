@@ -106,8 +106,7 @@ class _UserDomainWalk(ArrayKernel):
         x, tolerances = self._starts[indices], self._tolerances[indices]
         step = idle_work = 0
         while idle_work < _MAX_IDLE_WORK * (spheres.dim + 2) / spheres.safety**2:
-            if task.cancelled[0]:
-                raise InterruptedError("the draw was cancelled")
+            task.poll()
             rooms = self._domain.distances(x)
             arrived = rooms <= tolerances
             ended = arrived | (t >= spheres.last_moment)

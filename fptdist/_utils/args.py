@@ -8,7 +8,7 @@ import numpy as np
 
 from .._numerics.arrays import Floats
 from . import checks
-from .callables import TIME_NAMES, array_function, attempt, blaming, parameters_of
+from .callables import TIME_NAMES, array_function, parameters_of, value_or_fault
 
 Args = Mapping[str, Any]
 
@@ -89,8 +89,8 @@ class FunctionOfArgs:
         """The values for every trial, at points that broadcast with the entries of `args`."""
         shape = np.broadcast(*points, *(args[key] for key in self.keys)).shape
         with np.errstate(all="ignore"):
-            values = attempt(
-                blaming, lambda: checks.real_array(self(args, *map(np.copy, points)), name)
+            values = value_or_fault(
+                lambda: checks.real_array(self(args, *map(np.copy, points)), name)
             )
         if not isinstance(values, Exception) and values.shape == shape:
             return values

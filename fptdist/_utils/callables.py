@@ -21,6 +21,7 @@ from .recurrence import recurs
 T = TypeVar("T")
 E = TypeVar("E", bound=Exception)
 
+# A function that takes no arrays is called at so many points between checks, which cost more.
 _BATCH = 256
 # A row of so many points is worth passing on an axis of its own. Whether a function takes that is
 # tried once, at cells that are these shares of the way down and along the grid.
@@ -69,7 +70,7 @@ def attempt(function: Callable[..., T], *arguments: Any, **options: Any) -> T | 
         return error
 
 
-def blaming(function: Callable[..., Any], *arguments: Any) -> Any:
+def call_marking_faults(function: Callable[..., Any], *arguments: Any) -> Any:
     """Call a user's function. What it raises is marked as a fault if it does so twice."""
     try:
         return function(*arguments)
@@ -77,6 +78,11 @@ def blaming(function: Callable[..., Any], *arguments: Any) -> Any:
         if recurs(error, function, *arguments):
             fault(error)
         raise
+
+
+def value_or_fault(function: Callable[..., T], *arguments: Any) -> T | Exception:
+    """The result of a user's function, or the error that it raises every time."""
+    return attempt(call_marking_faults, function, *arguments)
 
 
 def array_function(coefficient: Any, name: str, *, finite: bool = True) -> Callable[..., Floats]:
@@ -97,7 +103,7 @@ def array_function(coefficient: Any, name: str, *, finite: bool = True) -> Calla
     broadcasts: bool | None = None
 
     def on_grid(*variables: Floats) -> Floats | None:
-        """With a column and a row, the part of a function that needs only one is computed once."""
+        """The values for a column and a row, or None. A term in one alone is computed once."""
         nonlocal broadcasts
         # NumPy takes an array of one for a number, so a lone point goes in twice.
         axes = [np.atleast_2d(v) if v.size > 1 else np.repeat(v, 2, axis=0) for v in variables]
@@ -168,7 +174,7 @@ def _real_values(function: Callable[..., Any], arguments: Callable[[], Any]) -> 
 
 def _values_of(function: Callable[..., Any], arguments: Callable[[], Any]) -> Floats | None:
     """A function's values, or None if it fails. It gets new arrays, which it may overwrite."""
-    values = attempt(blaming, _real_values, function, arguments)
+    values = value_or_fault(_real_values, function, arguments)
     return None if isinstance(values, Exception) else values
 
 
@@ -187,11 +193,11 @@ def _call_on_arrays(
 
 
 def _call_on_points(function: Callable[..., Any], points: Floats, name: str) -> Floats:
-    """In batches without checks, which would cost more than the calls; with them if one fails."""
+    """A function's values from a call for each point. Only a batch that fails is checked."""
     values = np.empty(points.shape[1])
     for start in range(0, len(values), _BATCH):
         batch = points[:, start : start + _BATCH].tolist()
-        found = attempt(blaming, lambda b: real_array(list(map(function, *b)), name), batch)
+        found = value_or_fault(lambda b: real_array(list(map(function, *b)), name), batch)
         if isinstance(found, Exception) or found.ndim != 1:
             found = np.array([_call_on_point(function, p, name) for p in zip(*batch, strict=True)])
         values[start : start + _BATCH] = found
@@ -199,14 +205,14 @@ def _call_on_points(function: Callable[..., Any], points: Floats, name: str) -> 
 
 
 def _call_on_point(function: Callable[..., Any], point: Sequence[float], name: str) -> float:
-    value = attempt(blaming, function, *point)
+    value = value_or_fault(function, *point)
     if isinstance(value, float):
         return value
     call = _show_call(name, point)
     if isinstance(value, Exception):
         value.add_note(f"raised by {call}")
         raise value
-    array = blaming(real_array, value, call)
+    array = call_marking_faults(real_array, value, call)
     if array.size != 1:
         message = (
             f"{name} must return one number for each point, not shape {array.shape}; values that "
@@ -216,7 +222,7 @@ def _call_on_point(function: Callable[..., Any], point: Sequence[float], name: s
     return float(array.item())
 
 
-class Parameters(NamedTuple):
+class ParameterNames(NamedTuple):
     """The names of a callable's parameters, without any ``*args`` and ``**kwargs``."""
 
     # Those that can be passed by position, of which the first `required` have no default.
@@ -226,22 +232,22 @@ class Parameters(NamedTuple):
     keywords: tuple[str, ...] = ()
 
 
-def parameters_of(function: Any) -> Parameters:
+def parameters_of(function: Any) -> ParameterNames:
     function = function.pyfunc if isinstance(function, np.vectorize) else function
     if isinstance(function, np.ufunc):
-        return Parameters(("x", "t")[: function.nin], function.nin)
+        return ParameterNames(("x", "t")[: function.nin], function.nin)
     if inspect.isfunction(function) and not vars(function):
         # A fit reads these at every step, and `inspect.signature` takes thirty times as long.
         code = function.__code__
         names, count = code.co_varnames, code.co_argcount
         keywords = names[code.co_posonlyargcount : count + code.co_kwonlyargcount]
-        return Parameters(names[:count], count - len(function.__defaults__ or ()), keywords)
+        return ParameterNames(names[:count], count - len(function.__defaults__ or ()), keywords)
     try:
         listed = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):  # Some compiled functions have no signature.
-        return Parameters(("x",), 1)
+        return ParameterNames(("x",), 1)
     positional = [p for p in listed if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-    return Parameters(
+    return ParameterNames(
         tuple(p.name for p in positional),
         sum(p.default is p.empty for p in positional),
         tuple(p.name for p in listed if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)),
@@ -277,5 +283,5 @@ def _spread(values: Floats, shape: Shape) -> Floats:
 
 
 def after_zero(t: Floats) -> Floats:
-    """A coefficient's value at one instant can't matter, and many are typed with a 1/t."""
+    """The times with 0 moved just after it, since many coefficients are typed with a 1/t."""
     return t if extremes(np.asarray(t))[0] > 0 else t + 1e-100 * (t == 0)

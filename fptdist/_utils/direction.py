@@ -16,6 +16,11 @@ def checked_direction(direction: Any) -> dict[str, Any]:
     return {"direction": direction}
 
 
+def directed(numbers: dict[str, Any], direction: Direction) -> dict[str, Any]:
+    """A class's checked numbers, with the `directed_start` in place of x0."""
+    return {**numbers, "x0": directed_start(numbers["x0"], numbers["level"], direction)}
+
+
 def directed_start(x0: Any, level: Any, direction: Direction) -> Any:
     """The start, moved back onto the level wherever it is past it. `level` is its first value."""
     if direction is None:

@@ -150,7 +150,7 @@ def test_a_deadline_reaches_each_part_on_its_own_clock(monkeypatch):
     late = fd.Compound(lambda v: fd.WienerFPT(drift=v, level=1, loc=0.5), v=stats.uniform(1, 1))
     race = fd.Race([fd.Mixture([first, second], [0.5, 0.5]), third, late], loc=1)
     assert_allclose(fd.ConditionedFPT(race, 3).cdf(2), race.cdf(2) / race.cdf(3))
-    assert_allclose(np.setdiff1d(np.round(deadlines, 12), np.inf), [1.5, 1.8, 1.9, 2])
+    assert_allclose(np.unique(np.round(deadlines, 12)), [1.5, 1.8, 1.9, 2])
 
 
 @pytest.mark.parametrize(

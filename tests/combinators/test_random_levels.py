@@ -9,6 +9,7 @@ from sample_checks import assert_cdf_at
 from scipy import integrate, stats
 
 import fptdist as fd
+from fptdist._distributions.access import log_between
 
 TIMES = np.array([0.05, 0.7, 4])
 
@@ -81,6 +82,17 @@ def test_an_atom_in_expect_and_under_a_delay():
     assert_allclose(dist.expect(lambda t: np.exp(-t)), dist.laplace(1), rtol=1e-8)
     delayed = fd.Compound(fd.WienerFPT, x0=x0, loc=stats.uniform(0, 1), **given)
     assert_allclose(delayed.pdf(TIMES[:2]), expected[1:], rtol=1e-9)
+
+
+def test_an_atom_under_a_normal_delay_counts_once():
+    delay, t = stats.norm(0.5, 0.1), np.linspace(0.2, 0.8, 201)
+    dist = remaining_life(loc=delay)
+    assert_allclose(integrate.simpson(dist.pdf(t), x=t), np.diff(dist.cdf(t[[0, -1]])), rtol=1e-7)
+
+
+def test_an_interval_that_starts_at_an_atom_leaves_it_out():
+    later = log_between(remaining_life(loc=0.5), np.array([0.5]), np.array([np.inf]))
+    assert_allclose(later, stats.norm.logcdf(1), rtol=1e-9)
 
 
 def test_an_atom_in_a_mixture_and_under_a_deadline():

@@ -40,7 +40,7 @@ def _under(doubt: Doubt, method: Callable[..., Any], args: Any, kwargs: Any) -> 
         current.reset(token)
 
 
-def absolute(method: F) -> F:
+def returns_values(method: F) -> F:
     """Mark a method that returns the exponential of another's logs, so that they aren't judged."""
 
     @wraps(method)
@@ -50,7 +50,7 @@ def absolute(method: F) -> F:
     return cast(F, marked)
 
 
-def relative(method: F) -> F:
+def returns_logs(method: F) -> F:
     """Mark a method that returns logs. If any is in doubt it is tried harder, and then warns."""
 
     @wraps(method)

@@ -71,10 +71,10 @@ def integrate(
         return np.log(np.clip(times, min(lower, _LONGEST), upper)) - np.log(scale)
 
     def quadrature(edges: Floats, size: float) -> tuple[float, float]:
-        points = np.linspace(edges[:-1], edges[1:], probes + 2, axis=1)[:, 1:-1].ravel()
+        between = np.linspace(edges[:-1], edges[1:], probes + 2, axis=1)[:, 1:-1].ravel()
         edges = np.union1d(edges, knots[(edges[0] < knots) & (knots < edges[-1])])
         return _quadrature(
-            at_log_time, edges, size, max(_TOLERANCE, 10 * noise), points if probes else None
+            at_log_time, edges, size, max(_TOLERANCE, 10 * noise), between if probes else None
         )
 
     knots = cuts(np.append(law.knots(), np.maximum(points, np.finfo(float).tiny)))
@@ -85,8 +85,7 @@ def integrate(
     if noise > 1e-3:
         raise AccuracyError("this distribution is too narrow, or too unlikely, to integrate over")
     if noise > _LOOSE_TOLERANCE:
-        message = f"rounding limits this integral to a relative error of about {noise:.0e}"
-        warn(message)
+        warn(f"rounding limits this integral to a relative error of about {noise:.0e}")
     edges = np.unique(cuts(np.concatenate([early, late])))
     total, size = quadrature(edges, 0.0)
     for from_above, end in ((False, edges[0]), (True, edges[-1])):
@@ -94,7 +93,7 @@ def integrate(
             further = cuts(quantiles(np.array([depth]), from_above))[0]
             gain, gain_size = quadrature(np.unique([end, further]), size)
             total, size, end = total + gain, size + gain_size, further
-            if gain_size < 1e-11 * size and end < np.log(_LONGEST) - np.log(scale):
+            if gain_size < _TOLERANCE * size and end < np.log(_LONGEST) - np.log(scale):
                 break
         else:
             if size > 0 and not (from_above and upper < _LONGEST):

@@ -1,1 +1,1 @@
-# This module has only a C interface, which exit_times.pxd describes.
+# This module has only a C interface, which _exit_times.pxd describes.

@@ -17,7 +17,14 @@ from numpy.typing import NDArray
 from ..._numerics.arrays import Indices
 from ..._utils.storage import Exported
 from .sampler import Draws, Sampler, Task
-from .workers import SECONDS_BETWEEN_LOOKS, Workers, pack, progress_bar, thread_count, unpack
+from .workers import (
+    SECONDS_BETWEEN_LOOKS,
+    Workers,
+    pack_function,
+    progress_bar,
+    thread_count,
+    unpack_function,
+)
 
 # How many samples a task drew, and their total iterations and points.
 _Tally = tuple[int, int, int]
@@ -75,7 +82,7 @@ def draw(
     if indices is None or count == 0:
         indices = np.zeros(1, dtype=np.intp)
     job = Task(key, 0, indices, np.zeros(1, dtype=np.uint8))
-    draws = _allocate(sampler, count, detailed)
+    draws = Draws.empty(count, sampler.kernel.mark_count, detailed)
     if isinstance(workers, Executor):
         share = max(1 / _MAX_REMOTE_SAMPLES, sampler.cost / _MAX_REMOTE_NANOSECONDS)
         tasks = max(_REMOTE_TASKS, int(count * min(share, 1)))
@@ -100,13 +107,6 @@ def draw(
         mean_iterations=iterations / max(count, 1),
         mean_points=points / max(count, 1),
     )
-
-
-def _allocate(sampler: Sampler, count: int, detailed: bool) -> Draws:
-    if not detailed:
-        return Draws(np.empty(count))
-    iterations, points = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64)
-    return Draws(np.empty(count), iterations, points, np.empty((count, sampler.kernel.mark_count)))
 
 
 def _spans(sampler: Sampler, count: int, tasks: int) -> list[_Span]:
@@ -161,8 +161,8 @@ def _on_threads(
 def _fill_remotely(
     packed: Callable[[], Sampler] | bytes, task: Task, count: int, detailed: bool
 ) -> tuple[Draws, tuple[int, int]]:
-    sampler = unpack(packed)()
-    draws = _allocate(sampler, count, detailed)
+    sampler = unpack_function(packed)()
+    draws = Draws.empty(count, sampler.kernel.mark_count, detailed)
     return draws, sampler.kernel.fill(task, draws)
 
 
@@ -173,7 +173,7 @@ def _on_executor(
     spans: list[_Span],
     executor: Executor,
 ) -> Generator[_Tally, None, None]:
-    packed, detailed = pack(get_sampler, executor), draws.iterations is not None
+    packed, detailed = pack_function(get_sampler, executor), draws.detailed
 
     def submit(span: _Span) -> Future:
         start, stop = span

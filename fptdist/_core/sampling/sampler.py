@@ -32,6 +32,11 @@ class Task(NamedTuple):
     # One flag, raised when another thread has failed or the user has interrupted.
     cancelled: NDArray[np.uint8]
 
+    def poll(self) -> None:
+        """Raise InterruptedError if the task is cancelled. Call it in every long loop."""
+        if self.cancelled[0]:
+            raise InterruptedError("the draw was cancelled")
+
 
 class Draws(NamedTuple):
     """Flat arrays of results. All but the times are None unless details were asked for."""
@@ -82,8 +87,7 @@ class BlockKernel(PythonKernel):
     def fill(self, task: Task, draws: Draws) -> Counts:
         iterations = points = 0
         for offset in range(0, len(draws.times), self.block_size):
-            if task.cancelled[0]:
-                raise InterruptedError("the draw was cancelled")
+            task.poll()
             target = draws.between(offset, offset + self.block_size)
             start = task.start + offset
             rng = np.random.default_rng([*task.key.tolist(), start // self.block_size])
@@ -106,7 +110,7 @@ class ArrayKernel(BlockKernel):
 
     @abstractmethod
     def draw_block(self, rng: np.random.Generator, indices: Indices, task: Task) -> Draws:
-        """One detailed sample for each index. A long loop ends when `task` is cancelled."""
+        """One detailed sample for each index. A long loop calls `task.poll`."""
 
     def fill_block(self, rng: np.random.Generator, task: Task, draws: Draws) -> Counts:
         block = self.draw_block(rng, np.broadcast_to(task.indices, len(draws.times)).copy(), task)

@@ -11,7 +11,6 @@ from typing import Any
 from ..._utils.checks import integer
 
 Workers = int | Executor
-Function = Callable[..., Any]
 
 # A wait without a timeout doesn't see Ctrl-C on Windows, or from another thread.
 SECONDS_BETWEEN_LOOKS = 0.05
@@ -29,7 +28,7 @@ def thread_count(workers: Any) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def pack(function: Function, executor: Executor) -> Function | bytes:
+def pack_function(function: Callable, executor: Executor) -> Callable | bytes:
     """The function as bytes, by cloudpickle if it is installed, so that a lambda can travel."""
     if isinstance(executor, ThreadPoolExecutor):
         return function
@@ -47,7 +46,8 @@ def pack(function: Function, executor: Executor) -> Function | bytes:
         ) from error
 
 
-def unpack(packed: Function | bytes) -> Function:
+def unpack_function(packed: Callable | bytes) -> Callable:
+    """The function that `pack_function` was given."""
     return pickle.loads(packed) if isinstance(packed, bytes) else packed
 
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from ..._utils.callables import attempt, blaming
+from ..._utils.callables import value_or_fault
 from ..._utils.checks import real_array
 
 _IS_ABOVE = {np.greater: True, np.greater_equal: True, np.less: False, np.less_equal: False}
@@ -89,8 +89,8 @@ def straight_line(function: Any) -> StraightLine | None:
         return real_array(function(np.minimum(line.end, 1.0) / 2), "a wall")
 
     with np.errstate(all="ignore"):
-        line = attempt(blaming, trace)
-        found = line if isinstance(line, Exception) else attempt(blaming, values, line)
+        line = value_or_fault(trace)
+        found = line if isinstance(line, Exception) else value_or_fault(values, line)
         if isinstance(line, Exception) or isinstance(found, Exception):
             return None
         rise = line.slope * np.minimum(line.end, 1.0) / 2

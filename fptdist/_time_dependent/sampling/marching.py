@@ -76,8 +76,7 @@ class Marcher(ArrayKernel):
         paths, waiting = results.copy(), np.arange(len(indices))
         index, t, next_review, median = 0, 0.0, 0.0, math.inf
         while waiting.size and t < min(self.equation.calendar.horizon, END_OF_TIME):
-            if task.cancelled[0]:
-                raise InterruptedError("the draw was cancelled")
+            task.poll()
             t, index = self.cross(index, paths, rng, task), index + 1
             stopped = ~np.isnan(paths["time"])
             results[waiting[stopped]] = paths[stopped]

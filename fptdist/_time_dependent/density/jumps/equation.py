@@ -12,7 +12,7 @@ from ...._utils.lazy import lazy
 from ...model.equation import LOWER, UPPER, Calendar, Signal
 from ...model.timeline import Span, Timeline
 from ...model.typed_equation import GivenWall, TypedEquation, level_walls
-from .sizes import Size
+from .sizes import JumpSize
 
 # The shares of the strip, and of a smooth piece of time, at which the functions are looked at.
 _PLACES, _TIMES = np.linspace(0.03, 0.97, 12), np.array([0.01, 0.2, 0.5, 0.8, 0.99])
@@ -39,11 +39,11 @@ class JumpEquation(TypedEquation):
         self.is_constant = not (self.depends_on_both or self.moves)
 
     @lazy
-    def sizes(self) -> list[Size]:
-        """That of each kind of jump. A destination is measured from x0."""
-        return [Size(jump.amount, self.x0 if jump.resets else 0.0) for jump in self.jumps]
+    def sizes(self) -> list[JumpSize]:
+        """The size of each kind of jump. A destination is measured from x0."""
+        return [JumpSize(jump.amount, self.x0 if jump.resets else 0.0) for jump in self.jumps]
 
-    def sizes_of(self, resets: bool) -> list[Size]:
+    def sizes_of(self, resets: bool) -> list[JumpSize]:
         """The `sizes` of the jumps that reset, or of those that don't."""
         pairs = zip(self.jumps, self.sizes, strict=True)
         return [size for jump, size in pairs if jump.resets == resets]
@@ -70,7 +70,7 @@ class JumpEquation(TypedEquation):
         return Timeline(self, DEFAULT_TOLERANCE, self.motion_time)
 
     def span(self, index: int) -> Span | None:
-        """One of the `timeline`, for which the functions are read between and near the walls."""
+        """A span of the `timeline`, for which the functions are read between and near the walls."""
         ends, behind = self.boundaries, 3 * self.distance
         lower, upper = np.where(np.isinf(ends), self.x0 + behind * np.sign(ends), ends)
         return self.timeline.span(index, self.coordinate(lower + (upper - lower) * _PLACES))
@@ -111,7 +111,7 @@ class JumpEquation(TypedEquation):
         return values
 
     def in_frame(self, x: Floats, t: Floats) -> Floats:
-        """The same at places that move with the `frame`, for increasing times on a last axis.
+        """`coefficients_at` places that move with the `frame`, with rising times on a last axis.
 
         The drift is relative to the frame, whose velocity is only estimated.
         """

@@ -50,7 +50,7 @@ def element(degree: int) -> Element:
     return Element(nodes, weights, series, slope_series, values[:, :-1] @ slope_series)
 
 
-def joined(values: Floats) -> Floats:
+def sum_by_node(values: Floats) -> Floats:
     """Sum values by element and node, along the last two axes, into values by node."""
     total = np.zeros((*values.shape[:-2], values.shape[-2] * (values.shape[-1] - 1) + 1))
     total[..., :-1] = values[..., :-1].reshape(*values.shape[:-2], -1)
@@ -85,7 +85,7 @@ def mean_changes(tail: PiecewiseSeries, origins: Floats, edges: Floats, degree: 
         before *= (2 * k + 1) / (k + 1)
         term, before = before, term
     changes = moments.T @ element(degree).slope_series
-    return joined(changes.reshape(len(origins), len(edges) - 1, degree + 1))
+    return sum_by_node(changes.reshape(len(origins), len(edges) - 1, degree + 1))
 
 
 class Generator:
@@ -129,9 +129,9 @@ class Generator:
             own = slice(index * self.mesh.degree, (index + 1) * self.mesh.degree + 1)
             matrices[:, own, own] += blocks[:, index]
         for kind, rate in enumerate(rates):
-            for matrix, row, *frame in zip(matrices, joined(masses * rate), shift, growth):  # noqa: B905
+            for matrix, row, *frame in zip(matrices, sum_by_node(masses * rate), shift, growth):  # noqa: B905
                 matrix += row[:, None] * self._jump(kind, *frame)
-        matrices /= joined(masses)[..., None]
+        matrices /= sum_by_node(masses)[..., None]
         matrices[:, self.absorbing] = 0
         return matrices
 

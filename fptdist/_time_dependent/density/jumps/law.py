@@ -35,7 +35,7 @@ def _log(values: Any) -> Any:
 
 
 class JumpLaw(Law):
-    """That of these `outcomes`. Paths that stop in another way never arrive.
+    """The law of leaving by one of these `outcomes`. Paths that stop elsewhere never arrive.
 
     The answers will be divided by the probability `condition`, and are accurate beside it.
     """
@@ -120,7 +120,7 @@ class JumpLaw(Law):
         return np.asarray(logs)
 
     def loghazard(self, t: Floats) -> Floats:
-        logsf = doubt.relative(self.logsf)(t)
+        logsf = doubt.returns_logs(self.logsf)(t)
         return np.asarray(_log(self._density(t, np.maximum(np.exp(logsf), 1e-20), False)) - logsf)
 
     def logtail(self, t: Floats) -> Floats:
@@ -158,7 +158,7 @@ class JumpLaw(Law):
         raise unknown_future(float(t[0]))
 
     def _probability(self, ends: Outcomes) -> float:
-        """That of ever leaving by one of these ends."""
+        """The probability of ever leaving by one of these ends."""
         if self._equation.is_constant:
             return self._stationary.probability(ends)
         columns = [LEFT + side for side in ends] + [INSIDE] * (ends != self._outcomes)

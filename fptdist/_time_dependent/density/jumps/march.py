@@ -42,7 +42,7 @@ class _Progress(NamedTuple):
     tries: int = 0
 
 
-class March:
+class RadauMarch:
     """The generator's `readings`, as far as they are asked for. They are resolved from `start`."""
 
     def __init__(self, generator: Generator, start: float, error: float) -> None:

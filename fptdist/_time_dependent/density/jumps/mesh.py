@@ -16,7 +16,7 @@ from ...._numerics.chebyshev import subdivided
 from ...model.equation import LOWER, UPPER
 from .equation import JumpEquation
 from .reach import FarEdge
-from .sizes import Size, UnsolvableError
+from .sizes import JumpSize, UnsolvableError
 
 # An element's far end is at most this many times as far from a layer as its near end.
 _RATIO = 3.0
@@ -142,7 +142,7 @@ def build_mesh(
     return Mesh(subdivided(edges, parts - 1), resolution.degree, tuple(absorbs))
 
 
-def _corners(sizes: list[Size]) -> tuple[Floats, Floats]:
+def _corners(sizes: list[JumpSize]) -> tuple[Floats, Floats]:
     """The likeliest atoms of these sizes; and those again, with the kinks of the densities."""
     atoms = np.concatenate([np.empty(0), *(size.atoms[:_MOST_KINKS] for size in sizes)])
     return atoms, np.concatenate([atoms, *(size.kinks for size in sizes)])

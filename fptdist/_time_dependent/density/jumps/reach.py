@@ -26,7 +26,7 @@ DISCOUNT = 8.0
 
 
 class FarEdge(NamedTuple):
-    """Its place; and whether paths that get there are lost, or else kept until they come back."""
+    """The place where an open side is cut off, and whether it absorbs paths or reflects them."""
 
     place: float
     absorbs: bool
@@ -52,7 +52,7 @@ class Reach:
         self._beyond = beyond
 
     def edge(self, times: Floats, stop: float, one_way: bool) -> FarEdge:
-        """That for paths until `stop`, which may be infinite. The model is read at `times`.
+        """The far edge for paths until `stop`, which may be inf. The model is read at `times`.
 
         With `one_way`, paths hardly get there at all.
         """

@@ -30,7 +30,7 @@ class UnsolvableError(AccuracyError, NotImplementedError):
     """The law of this model is beyond the solver. Exact samples may still be drawn."""
 
 
-class Size:
+class JumpSize:
     """The jump `amount` − `origin`.
 
     `tail` is S, which is 0 beyond its edges. `atoms` are the values that have a probability, the

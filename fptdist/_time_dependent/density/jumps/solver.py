@@ -17,7 +17,7 @@ from ...model.equation import LOWER, UPPER
 from ..results import Outcomes
 from .equation import JumpEquation
 from .generator import FLUX, INSIDE, LEFT, Generator
-from .march import March
+from .march import RadauMarch
 from .mesh import LADDER, build_mesh
 from .reach import Reach
 from .sizes import LEAST_TAIL, UnsolvableError
@@ -32,7 +32,7 @@ _OUTLOOK = 4.0
 _EARLIER = 0.98
 
 
-def refined(
+def climb_ladder(
     first: int,
     solve: Callable[[int, Any], Floats],
     allowed: Callable[[Floats, Any], Floats],
@@ -71,13 +71,13 @@ class JumpSolver:
         self.equation, self.tolerance = equation, tolerance
         self.first_rung = 0 if tolerance.relative >= 1e-3 else 1 if tolerance.absolute > 1e-7 else 2
         self._start = _FIRST * equation.motion_time
-        self._solutions: dict[tuple[int, int], Squaring | March] = {}
+        self._solutions: dict[tuple[int, int], Squaring | RadauMarch] = {}
         self._reaches: dict[int, Reach] = {}
 
     def generator(
         self, rung: int, start: float, stop: float, kind: type[Generator] = Generator
     ) -> Generator:
-        """That for the times from `start` to `stop`, which may be infinite."""
+        """The generator for the times from `start` to `stop`, which may be infinite."""
         equation, resolution, far = self.equation, LADDER[rung], None
         equation.verify()
         if equation.open_side is None:
@@ -105,14 +105,14 @@ class JumpSolver:
             return self._start, math.inf
         return self._start, self.equation.motion_time * _OUTLOOK ** (window + 1)
 
-    def _solution(self, window: int, rung: int) -> Squaring | March:
+    def _solution(self, window: int, rung: int) -> Squaring | RadauMarch:
         if (window, rung) not in self._solutions:
             (start, stop), resolution = self._bounds(window), LADDER[rung]
             generator = self.generator(rung, start, stop)
             self._solutions[window, rung] = (
                 Squaring(generator, start, stop, resolution.parts)
                 if self.equation.is_constant
-                else March(generator, start, resolution.step_error)
+                else RadauMarch(generator, start, resolution.step_error)
             )
         return self._solutions[window, rung]
 
@@ -127,7 +127,7 @@ class JumpSolver:
                 return earlier
         return window
 
-    def _has_kept_all(self, solution: Squaring | March, t: float) -> bool:
+    def _has_kept_all(self, solution: Squaring | RadauMarch, t: float) -> bool:
         """Whether so few paths were lost at the far edge that their return could not show."""
         assert self.equation.open_side is not None
         lost = solution.until(t)[LEFT + self.equation.open_side](t)
@@ -156,7 +156,7 @@ class JumpSolver:
         """The probability of these outcomes after each time, and its error, in a constant model."""
         allowed = self.tolerance.absolute
         solve = partial(self._later, outcomes, t)
-        return refined(
+        return climb_ladder(
             self.first_rung, solve, lambda values, _: np.full(values.shape, allowed), len(t)
         )
 
@@ -170,7 +170,7 @@ class JumpSolver:
         windows, (values, errors) = self._windows(t), np.empty((2, len(t)))
         for window in np.unique(windows).tolist():
             own = np.flatnonzero(windows == window)
-            values[own], errors[own] = refined(
+            values[own], errors[own] = climb_ladder(
                 self.first_rung,
                 partial(self._onset, columns, t[own])
                 if window < -1

@@ -15,7 +15,7 @@ from ...._utils.warning import warn
 from ..results import Outcomes
 from .generator import Generator
 from .reach import DISCOUNT
-from .solver import JumpSolver, refined
+from .solver import JumpSolver, climb_ladder
 
 # A moment that grows by this factor when the far edge moves out is infinite.
 _DIVERGING = 1.5
@@ -78,7 +78,7 @@ class Stationary:
         return bool(far > 2 * near)
 
     def _refined(self, solve: Callable[[int], float], floor: float) -> tuple[float, float]:
-        values, errors = refined(
+        values, errors = climb_ladder(
             self._solver.first_rung,
             lambda rung, _: np.array([[solve(rung)]]),
             lambda values, _: self._relative * np.maximum(np.abs(values), floor),
@@ -92,7 +92,7 @@ class Stationary:
         return max(value, 0.0)
 
     def probability(self, ends: Outcomes) -> float:
-        """That of leaving by one of these ends, at all of which paths arrive or are lost."""
+        """The probability of leaving by one of these ends, which all absorb."""
         value, error = self._refined(lambda rung: self._resolvent(rung).moments(ends, 0)[0], 0.0)
         return self._judged(value, error, "probability of arrival")
 
@@ -112,7 +112,7 @@ class Stationary:
         return bool(0 <= far <= _DIVERGING * abs(near))
 
     def moment(self, ends: Outcomes, order: int, is_central: bool) -> float:
-        """That of the time of leaving by one of these ends, given that a path does."""
+        """A moment of the time of leaving by one of these ends, given that a path does."""
         if not self.is_finite(ends, order):
             return math.inf
 

@@ -15,11 +15,11 @@ from ...model.equation import LOWER, UPPER
 from ..positions import Positions
 from ..results import SurvivorDensity
 from .equation import JumpEquation
-from .generator import Generator, element, joined, mean_changes
-from .march import March
+from .generator import Generator, element, mean_changes, sum_by_node
+from .march import RadauMarch
 from .mesh import LADDER
-from .sizes import Size
-from .solver import JumpSolver, refined
+from .sizes import JumpSize
+from .solver import JumpSolver, climb_ladder
 from .squaring import state_at
 
 
@@ -35,7 +35,7 @@ class ForwardGenerator(Generator):
         equation, mesh = self.equation, self.mesh
         if equation.jumps[kind].resets:
             return super().moved_jump(kind, shift, growth)
-        size, weights = equation.sizes[kind], joined(self.weights)
+        size, weights = equation.sizes[kind], sum_by_node(self.weights)
         edges, nodes = (x * (1 + growth) for x in (mesh.edges, self.nodes))
         if size.atoms.size:
             return _projected(size, edges, mesh.degree) / weights[:, None] / (1 + growth)
@@ -52,7 +52,7 @@ class ForwardGenerator(Generator):
         return changes
 
 
-def _projected(size: Size, edges: Floats, degree: int) -> Floats:
+def _projected(size: JumpSize, edges: Floats, degree: int) -> Floats:
     """The integrals of `mean_changes` against each node's polynomial, for a discrete size.
 
     Such a jump copies the narrow peak at the start, which would fall between the nodes.
@@ -78,12 +78,12 @@ def _solved(solver: JumpSolver, rung: int) -> tuple[PiecewiseSeries, float]:
     if equation.is_constant:
         state = state_at(generator, t, 4 * resolution.parts)
     else:
-        state = March(generator, start, resolution.step_error).state_at_horizon()
+        state = RadauMarch(generator, start, resolution.step_error).state_at_horizon()
     lost = state[[-side for side in _losing(equation)]].sum()
     state[generator.absorbing] = 0.0
     (shift,), (growth,) = equation.frame(np.array([t]))
     edges, degree = generator.mesh.edges, generator.mesh.degree
-    values = state / joined(generator.weights) / (1 + growth)
+    values = state / sum_by_node(generator.weights) / (1 + growth)
     by_element = np.lib.stride_tricks.sliding_window_view(values, degree + 1)[::degree]
     to_series = np.linalg.inv(chebyshev.chebvander(element(degree).nodes, degree))
     edges = edges + shift + growth * (edges - equation.x0)
@@ -97,7 +97,7 @@ def _losing(equation: JumpEquation) -> list[int]:
 
 
 def survivor_positions(equation: JumpEquation, tolerance: Tolerance) -> Positions:
-    """Their law at the horizon of the equation's calendar. Its error is a share of its peak."""
+    """The survivors' law at the horizon of the calendar. Its error is a share of its peak."""
     if equation.calendar.horizon <= 0:
         return Positions(equation, None, equation.x0)
     solver = JumpSolver(equation, tolerance)
@@ -114,7 +114,7 @@ def survivor_positions(equation: JumpEquation, tolerance: Tolerance) -> Position
         values = density(places) / mass
         return np.append(values.max(), values)[:, None]
 
-    (peak,), (error,) = refined(
+    (peak,), (error,) = climb_ladder(
         solver.first_rung, solve, lambda peak, _: 0.1 * tolerance.relative * peak, 1
     )
     if not error <= tolerance.relative * peak:
