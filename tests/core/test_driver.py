@@ -146,7 +146,7 @@ def test_progress_without_tqdm(monkeypatch):
 def test_ctrl_c_stops_the_draw_and_its_threads(workers, interrupt, monkeypatch):
     dist, outputs = sine(method=fd.methods.A1(shift=False, splits=1)), []
 
-    def allocate(sampler, count, detailed):
+    def allocate(count, marks, detailed):
         outputs.append(np.zeros(count))
         timer.start()
         return driver.Draws(outputs[0])
@@ -154,7 +154,7 @@ def test_ctrl_c_stops_the_draw_and_its_threads(workers, interrupt, monkeypatch):
     threads, timer = set(threading.enumerate()), threading.Timer(0.05, interrupt)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(driver, "_allocate", allocate)
+        patch.setattr(driver.Draws, "empty", allocate)
         dist.rvs(10_000_000, 1, workers=workers)
     signal.signal(signal.SIGINT, previous)
     timer.join()
