@@ -7,9 +7,10 @@ and their derivatives can be trusted.
 
 import numpy as np
 
+from ._approximation import fit_pieces, sample_points
 from .arrays import EPS, ArrayFunction, Floats, Indices
-from .chebyshev import TERMS, PiecewiseSeries, coefficients_of, nodes_between
-from .refinement import Panels, truncation_error
+from .chebyshev import PiecewiseSeries
+from .refinement import Panels
 
 # After this many halvings a piece is some tens of floats wide.
 _MAX_DEPTH = 48
@@ -89,7 +90,7 @@ class _Refinement:
         self.rounding = rounding
         self.function, self.name, self.max_pieces = function, name, max_pieces
         self.floor, self.tolerance = max(floor, 1e-290), tolerance
-        self.probes = None if probes is None else (probes, function(probes))
+        self.probes = np.empty((2, 0)) if probes is None else np.array([probes, function(probes)])
 
     def require_bearable(self, count: int, places: Floats) -> None:
         if count > self.max_pieces:
@@ -108,11 +109,17 @@ class _Refinement:
         done: list[tuple[Floats, Floats, Indices]] = []
         for depth in range(_MAX_DEPTH + 1):
             left, right = panels.left, panels.right
-            coefficients, error = self._fit(left, right, first[panels.owner], last[panels.owner])
+            noise = max(_ROUNDING, 30 * self.tolerance, _LOCAL_ROUNDING * 2.0**depth)
+            points = sample_points(left, right, first[panels.owner], last[panels.owner])
+            values = np.asarray(self.function(points), dtype=np.float64)
+            rounding = None if self.rounding is None else self.rounding(points).max(axis=1)
+            # How far an error exceeds 8 times the noise matters neither to a piece nor its halves.
+            coefficients, error = fit_pieces(
+                left, right, points, values, rounding, self.probes, self.floor, 8 * noise
+            )
             is_last = (right - left <= 32 * EPS * np.maximum(-left, right)) | (depth == _MAX_DEPTH)
             resolved = (error <= self.tolerance) | is_last
             if depth:
-                noise = max(_ROUNDING, 30 * self.tolerance, _LOCAL_ROUNDING * 2.0**depth)
                 resolved |= panels.are_noise(error, noise)
                 # A half whose twin goes on may be a step towards a kink, which a later pass merges.
                 lasting += 2 * int((resolved[::2] & resolved[1::2]).sum())
@@ -124,51 +131,3 @@ class _Refinement:
         lefts, series, depths = (np.concatenate(column) for column in zip(*done, strict=True))
         order = np.argsort(lefts)
         return PiecewiseSeries(np.append(lefts[order], edges[-1]), series[order]), depths[order]
-
-    def _fit(
-        self, left: Floats, right: Floats, first: Floats, last: Floats
-    ) -> tuple[Floats, Floats]:
-        """The series of each piece, and its relative error beyond what rounding x explains."""
-        width = right - left
-        # The two ends are checked too: a jump can hide between an edge and the nearest node.
-        ends = np.column_stack([np.maximum(left, first), np.minimum(right, last)])
-        ends = np.clip(ends, left[:, None], right[:, None])
-        points = np.hstack([nodes_between(left, right), ends])
-        samples = self.function(points)
-        values = samples[:, :TERMS]
-        coefficients = coefficients_of(values)
-        z = ((ends - left[:, None]) - (right[:, None] - ends)) / width[:, None]
-        fitted = (np.cos(np.arccos(z)[..., None] * np.arange(TERMS)) @ coefficients[..., None])[
-            ..., 0
-        ]
-        error = np.maximum(
-            truncation_error(coefficients),
-            np.abs(fitted - samples[:, TERMS:]).max(axis=1) / 8,
-        )
-        if self.probes is not None:
-            self._check_probes(left, right, coefficients, error)
-        top, bottom = values.max(axis=1), values.min(axis=1)
-        rounding = 4 * EPS * (np.maximum(-left, right) / width) * (top - bottom)
-        size = np.maximum(np.maximum(top, -bottom), self.floor)
-        # Terms below the rounding would only spoil derivatives.
-        least = np.maximum(2 * EPS * size, rounding / 8)
-        negligible = np.abs(coefficients[:, :0:-1]) <= least[:, None]
-        coefficients[:, :0:-1][np.logical_and.accumulate(negligible, axis=1)] = 0.0
-        if self.rounding is not None:
-            rounding += size * self.rounding(points).max(axis=1)
-        return coefficients, np.maximum(error - rounding, 0.0) / size
-
-    def _check_probes(self, left: Floats, right: Floats, series: Floats, error: Floats) -> None:
-        assert self.probes is not None
-        points, values = self.probes
-        piece = np.searchsorted(left, points) - 1
-        inside = (piece >= 0) & (points < right[piece])
-        # The pieces need not touch, so each is followed by a filler.
-        apart = PiecewiseSeries(
-            np.column_stack([left, right]).ravel(), np.repeat(series, 2, axis=0)[:-1]
-        )
-        misses = np.zeros(len(points) + 1)
-        misses[:-1][inside] = np.abs(apart(points[inside]) - values[inside]) / 8
-        firsts = np.searchsorted(points, left, side="right")
-        probed = firsts < np.searchsorted(points, right)
-        np.maximum(error, np.maximum.reduceat(misses, firsts) * probed, out=error)

@@ -133,10 +133,4 @@ class PiecewiseSeries:
 
     def antiderivative(self, origin: float) -> PiecewiseSeries:
         """The integral from the edge `origin`, summed outwards so that it is accurate there."""
-        integral = self.coefficients @ _integration(self.coefficients.shape[1])
-        integral *= (0.5 * self.widths)[:, None]
-        areas = integral.sum(axis=1)
-        split = self.edges.searchsorted(origin)
-        integral[:split, 0] -= areas[:split][::-1].cumsum()[::-1]
-        integral[split + 1 :, 0] += areas[split:-1].cumsum()
-        return PiecewiseSeries(self.edges, integral)
+        return PiecewiseSeries(self.edges, _chebyshev.antiderivative(self, origin))

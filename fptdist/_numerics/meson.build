@@ -1,5 +1,6 @@
 modules += {
   '_numerics': [
+    '_approximation',
     '_chebyshev',
     '_extremes',
     '_spans',

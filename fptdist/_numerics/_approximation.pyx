@@ -1,0 +1,95 @@
+"""The series of the pieces of `approximation`, and their errors."""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport fabs
+
+from fptdist._numerics._chebyshev cimport clenshaw, find_cell
+
+import numpy as np
+
+from fptdist._numerics import chebyshev
+from fptdist._numerics.refinement import judged_terms
+
+cdef enum:
+    TERMS = 16
+
+cdef double NODES[TERMS]
+cdef double TO_SERIES[TERMS][TERMS]
+NODES, TO_SERIES = chebyshev.NODES, chebyshev.values_to_coefficients(chebyshev.TERMS)
+cdef Py_ssize_t JUDGED = judged_terms(TERMS)
+
+
+def sample_points(
+    const double[:] left, const double[:] right, const double[:] first, const double[:] last
+):
+    """For each piece, its nodes and then its two ends, moved to within `first` and `last`.
+
+    The ends are checked too, since a jump can hide between an edge and the nearest node.
+    """
+    points = np.empty((left.shape[0], TERMS + 2))
+    cdef double[:, ::1] view = points
+    for i in range(left.shape[0]):
+        for j in range(TERMS):
+            view[i, j] = 0.5 * (left[i] + right[i]) + 0.5 * (right[i] - left[i]) * NODES[j]
+        view[i, TERMS] = min(max(left[i], first[i]), right[i])
+        view[i, TERMS + 1] = max(min(right[i], last[i]), left[i])
+    return points
+
+
+cdef inline double worse(double error, double other) noexcept nogil:
+    """The greater error; nan if either is."""
+    return other if other > error or other != other else error
+
+
+cdef inline double miss(
+    const double* series, double left, double right, double x, double value
+) noexcept nogil:
+    """The error at a point, over the factor by which it may exceed the last terms."""
+    return fabs(clenshaw(series, TERMS, ((x - left) - (right - x)) / (right - left)) - value) / 8
+
+
+def fit_pieces(
+    const double[:] left, const double[:] right, const double[:, ::1] points,
+    const double[:, :] values, const double[:] known_rounding, const double[:, ::1] probes,
+    double floor, double hopeless,
+):
+    """The series of each piece, and its relative error beyond what rounding explains.
+
+    `known_rounding` is a further relative error of each piece's values, or None. The rows of
+    `probes` are increasing points and their values, which are skipped past a `hopeless` error.
+    """
+    coefficients, errors = np.zeros((left.shape[0], TERMS)), np.empty(left.shape[0])
+    cdef double[:, ::1] rows = coefficients
+    cdef double[::1] view = errors
+    cdef double* series
+    cdef double a, b, middle, top, bottom, size, rounding, least, error
+    cdef Py_ssize_t i, j, k
+    for i in range(left.shape[0]):
+        a, b, series, error = left[i], right[i], &rows[i, 0], 0
+        # Taking out a constant keeps its rounding error out of the higher terms.
+        middle = top = bottom = values[i, TERMS // 2]
+        for j in range(TERMS):
+            top, bottom = max(top, values[i, j]), min(bottom, values[i, j])
+            for k in range(TERMS):
+                series[k] += (values[i, j] - middle) * TO_SERIES[j][k]
+        series[0] += middle
+        size = max(top, -bottom, floor)
+        rounding = 4 * DBL_EPSILON * (max(-a, b) / (b - a)) * (top - bottom)
+        least = max(2 * DBL_EPSILON * size, rounding / 8)
+        rounding += 0 if known_rounding is None else size * known_rounding[i]
+        for k in range(TERMS - JUDGED, TERMS):
+            error = worse(error, fabs(series[k]))
+        for j in range(TERMS, TERMS + 2):
+            error = worse(error, miss(series, a, b, points[i, j], values[i, j]))
+        if error - rounding < hopeless * size:
+            for j in range(find_cell(&probes[0, 0], probes.shape[1], a), probes.shape[1]):
+                if probes[0, j] >= b:
+                    break
+                if probes[0, j] > a:
+                    error = worse(error, miss(series, a, b, probes[0, j], probes[1, j]))
+        view[i] = worse(0, error - rounding) / size
+        # Terms below the rounding would only spoil derivatives.
+        k = TERMS - 1
+        while k and fabs(series[k]) <= least:
+            series[k], k = 0, k - 1
+    return coefficients, errors
