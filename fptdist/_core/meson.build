@@ -1,5 +1,6 @@
 modules += {
   '_core': [
+    'density/_quantiles',
     'inversion/_inverse_table',
     'sampling/_exit_times',
     'sampling/_kernel',

@@ -69,7 +69,8 @@ class LocationScale(Reparametrisation):
             dist = likelihood._build(parameters.unpack(np.array(values)))
             with muted():
                 shares = _ANCHORS * dist.hit_probability
-                if not dist.cdf(horizon) > shares[-1]:
+                # This stands for the cdf at the horizon, which would cost as much as all the rest.
+                if not dist.laplace(1 / horizon) > shares[-1]:
                     raise ValueError("these parameters make a passage far too rare")
                 return dist, dist.ppf(shares)
 
