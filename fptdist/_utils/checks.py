@@ -67,6 +67,8 @@ def all_finite(array: Floats) -> bool:
 
 def finite_array(value: Any, name: str) -> Floats:
     """A copy of `value` as finite floats."""
+    if type(value) in (int, float) and abs(value) < 1e300:
+        return np.array(value, dtype=np.float64)
     refuse_masked(value, name)
     array = real_array(value, name)
     if not all_finite(array):
@@ -131,7 +133,7 @@ def common_shape(**arrays: Any) -> Shape:
     """The shape that the named arguments broadcast to."""
     shapes = {name: np.shape(array) for name, array in arrays.items()}
     try:
-        return np.broadcast_shapes(*shapes.values())
+        return np.broadcast_shapes(*shapes.values()) if any(shapes.values()) else ()
     except ValueError:
         listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
         raise ValueError(f"these shapes do not broadcast together: {listed}") from None

@@ -10,10 +10,9 @@ That is how a tail that is hidden under a much stronger part of F is reached: th
 are taken by their residues, and the contour passes to the left of them.
 """
 
-from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, cos, exp, expm1, fabs, log, log1p, pi, sin, sqrt
+from libc.math cimport INFINITY, cos, exp, fabs, log, log1p, pi, sin, sqrt
 
-import numpy as np
+from fptdist._homogeneous.density._sums cimport MAX_TIMES, Sums
 
 from fptdist._homogeneous.density._saddle import Survey
 
@@ -63,15 +62,11 @@ cdef double log_lacking(const Parabola* path, double pole, double sense) noexcep
     return -max(sense * phase, 0) - log1p(exp(-fabs(phase)))
 
 
-cdef void choose_step(
-    Parabola* path, const double[:, ::1] points, double earliest, double latest
-) noexcept nogil:
+cdef void choose_step(Parabola* path, list points, double earliest, double latest):
     """The widest step that some point on each side allows."""
     cdef double offset, rise, step, on_left = 0, on_right = 0
-    cdef Py_ssize_t i
-    for i in range(points.shape[0]):
-        offset = points[i, 0]
-        rise = max(points[i, 1] + max(offset * earliest, offset * latest), 0)
+    for offset, rise in points:
+        rise = max(rise + max(offset * earliest, offset * latest), 0)
         step = 2 * pi * (1 - sqrt(1 + offset / path.width)) / (path.digits + rise)
         if step > on_left:
             on_left, path.left = step, path.vertex + offset
@@ -159,13 +154,14 @@ def _smoothed_log_modulus(transform, known, double t, double earliest):
     return log_modulus
 
 
-cdef Py_ssize_t first_served(const double[:, ::1] points, const double[::1] times) noexcept nogil:
+cdef Py_ssize_t first_served(list points, const double[::1] times) except -1:
     """The index of the earliest time that may share the contour of the latest."""
-    cdef Py_ssize_t i, last = times.shape[0] - 1, first = last
-    while first and times[first - 1] * TIME_RATIO >= times[last]:
-        for i in range(points.shape[0]):
-            if points[i, 1] + points[i, 0] * times[first - 1] < -MAX_EXCESS:
-                return first
+    cdef Py_ssize_t last = times.shape[0] - 1, first = last
+    cdef double offset, rise, earliest = times[last] / TIME_RATIO
+    for offset, rise in points:
+        if offset > 0:
+            earliest = max(earliest, -(MAX_EXCESS + rise) / offset)
+    while first > max(last + 1 - MAX_TIMES, 0) and times[first - 1] >= earliest:
         first -= 1
     return first
 
@@ -173,16 +169,11 @@ cdef Py_ssize_t first_served(const double[:, ::1] points, const double[::1] time
 def integrate(transform, const double[::1] times, Py_ssize_t known, double digits):
     """Invert at the last of the increasing times, and at as many before it as one contour serves.
 
-    The first `known` poles are taken by their residues. Returned are the logs of the values,
-    then of the sums of their terms' sizes, each with rows for the density, P(τ ≤ t) and
-    P(t < τ < ∞), and a column for each time served.
+    The first `known` poles are taken by their residues.
     """
     cdef Parabola path
-    cdef Total totals[3]
-    cdef const double[:, ::1] points
-    cdef double t, rate, sign, term, latest = times[times.shape[0] - 1]
-    cdef double log_total = transform.cut.log_total
-    cdef Py_ssize_t i, k, row
+    cdef Sums sums = Sums()
+    cdef double offset, latest = times[times.shape[0] - 1]
     shooter, cut, path.digits = transform.shooter, transform.cut, digits
 
     def on_axis(s):
@@ -193,84 +184,46 @@ def integrate(transform, const double[::1] times, Py_ssize_t known, double digit
         earliest = max(times[0], latest / TIME_RATIO)
         log_modulus = _smoothed_log_modulus(transform, known, latest, earliest)
     path.vertex, path.peak, points = Survey(log_modulus, latest).run(path.digits)
-    times = times[first_served(points, times):]
-    results = np.zeros((2, 3, times.shape[0]))
-    cdef double[:, :, ::1] view = results
+    cdef const double* served = &times[first_served(points, times)]
+    sums.count = &times[0] + times.shape[0] - served
 
     path.width = 0
-    for i in range(points.shape[0]):
-        path.width = max(path.width, -1.04 * points[i, 0])
+    for offset, _ in points:
+        path.width = max(path.width, -1.04 * offset)
     for _ in range(5):
-        choose_step(&path, points, times[0], latest)
-        if lay_nodes(&path, shooter.log_transform, cut, times[0]):
-            break
+        choose_step(&path, points, served[0], latest)
+        if lay_nodes(&path, shooter.log_transform, cut, served[0]):
+            sum_up(&path, transform, known, served, sums)
+            return sums
         path.width *= 3
-    else:
-        results[1] = 700
-        return results
+    for i in range(sums.count):
+        sums.at[i].sizes[:] = [700, 700, 700]
+    return sums
 
-    cdef double[:, ::1] poles = np.empty((known, 4))
+
+cdef int sum_up(
+    const Parabola* path, transform, Py_ssize_t known, const double* times, Sums sums
+) except -1:
+    """At each time, add the nodes, the pole of the cdf at 0, and the `known` poles."""
+    cdef Total totals[MAX_TIMES][3]
+    cdef double rate, log_rate, log_residue, sign, term, log_total = transform.cut.log_total
+    cdef double of_cdf = log_lacking(path, 0, 1), of_tail = log_lacking(path, 0, -1)
+    cdef Py_ssize_t i, k, row
+    for i in range(sums.count):
+        sum_nodes(path, times[i], &totals[i][0], &totals[i][1])
+        totals[i][2] = Total(totals[i][1].log_unit, -totals[i][1].value, totals[i][1].size)
+        add(&totals[i][1], log_total + of_cdf, 1, 1)
+        add(&totals[i][2], log_total + of_tail, 1, 1)
     for k in range(known):
-        poles[k, 0], (poles[k, 1], poles[k, 2]) = transform.rate(k), transform.residue(k)
-        poles[k, 3] = transform.log_rate(k)
-    for i in range(times.shape[0]):
-        t = times[i]
-        sum_nodes(&path, t, &totals[0], &totals[1])
-        totals[2] = Total(totals[1].log_unit, -totals[1].value, totals[1].size)
-        add(&totals[1], log_total + log_lacking(&path, 0, 1), 1, 1)
-        add(&totals[2], log_total + log_lacking(&path, 0, -1), 1, 1)
-        for k in range(known):
-            rate, sign = poles[k, 0], poles[k, 2]
-            term = poles[k, 1] - rate * t + log_lacking(&path, -rate, 1)
-            add(&totals[0], term, sign, RESIDUE_ROUNDING)
-            add(&totals[1], term - poles[k, 3], -sign, RESIDUE_ROUNDING)
-            add(&totals[2], term - poles[k, 3], sign, RESIDUE_ROUNDING)
+        rate, log_rate = transform.rate(k), transform.log_rate(k)
+        log_residue, sign = transform.residue(k)
+        for i in range(sums.count):
+            term = log_residue - rate * times[i] + log_lacking(path, -rate, 1)
+            add(&totals[i][0], term, sign, RESIDUE_ROUNDING)
+            add(&totals[i][1], term - log_rate, -sign, RESIDUE_ROUNDING)
+            add(&totals[i][2], term - log_rate, sign, RESIDUE_ROUNDING)
+    for i in range(sums.count):
         for row in range(3):
-            view[0, row, i] = totals[row].log_unit + log(max(totals[row].value, 1e-300))
-            view[1, row, i] = totals[row].log_unit + log(totals[row].size)
-    return results
-
-
-# What cancellation has cost the results of `integrate`, and the best use of them.
-
-cdef inline double log_loss(
-    const double[:, :, :] results, Py_ssize_t row, Py_ssize_t i
-) noexcept nogil:
-    """The e-folds lost to cancellation: by the density in row 0, and the lesser tail in row 1."""
-    if row == 0:
-        return results[1, 0, i] - results[0, 0, i]
-    return min(results[1, 1, i], results[1, 2, i]) - min(results[0, 1, i], results[0, 2, i])
-
-
-def lossy_times(const double[:, :, :] results, double bearable):
-    """The columns that have lost more than this many e-folds."""
-    return [
-        i for i in range(results.shape[2])
-        if max(log_loss(results, 0, i), log_loss(results, 1, i)) > bearable
-    ]
-
-
-def reconcile(results, double log_hit, double surprisal, double digits):
-    """The logs given a hit, and the errors of the density and of the odds.
-
-    exp(−surprisal) is added to the tail. `digits` are those with which `integrate` worked.
-    """
-    results = results - log_hit
-    errors = np.empty((2, results.shape[2]))
-    cdef double[:, :, :] view = results
-    cdef double[:, ::1] error = errors
-    cdef double tail, known, depth, of_sizes, discretisation = 4 * exp(-digits)
-    cdef Py_ssize_t i, row, better
-    for i in range(view.shape[2]):
-        for row in range(2):
-            tail = view[row, 2, i]
-            view[row, 2, i] = max(tail, -surprisal) + log1p(exp(-fabs(tail + surprisal)))
-        for row in range(2):
-            depth = view[0, 0, i] if row == 0 else min(view[0, 1, i], view[0, 2, i])
-            of_sizes = max(DBL_EPSILON * (20 + fabs(depth)), discretisation)
-            error[row, i] = of_sizes * exp(min(log_loss(view, row, i), 600))
-        # The cdf and the tail sum to 1, so the one with the smaller error gives the other.
-        better = 1 if view[1, 1, i] < view[1, 2, i] else 2
-        known = min(view[0, better, i], -DBL_EPSILON * DBL_EPSILON)
-        view[0, 3 - better, i] = log(-expm1(known)) if known > -0.7 else log1p(-exp(known))
-    return results[0], errors
+            sums.at[i].logs[row] = totals[i][row].log_unit + log(max(totals[i][row].value, 1e-300))
+            sums.at[i].sizes[row] = totals[i][row].log_unit + log(totals[i][row].size)
+    return 0

@@ -1,5 +1,13 @@
 from ..._numerics.arrays import Floats
 
-def fit_rows(
-    values: Floats, errors: Floats, matrix: Floats, judged: int
-) -> tuple[Floats, list[tuple[float, float, float, float]]]: ...
+def node_times(left: float, right: float, unit: float) -> Floats: ...
+
+class Piece:
+    coefficients: Floats
+    doubtful: list[bool]
+    error: float
+    has_converged: bool
+    is_even: bool
+    def __init__(
+        self, values: Floats, errors: Floats, series_error: float, relative: float
+    ) -> None: ...

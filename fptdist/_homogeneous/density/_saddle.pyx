@@ -2,8 +2,6 @@
 
 from libc.math cimport INFINITY
 
-import numpy as np
-
 
 cdef class Survey:
     """`log_modulus(s)` is log |F(s)|, and infinite where a contour may not cross the axis."""
@@ -83,4 +81,4 @@ cdef class Survey:
         self.at(vertex)
         peak = self.log_moduli[vertex]
         points = [(s - vertex, h - peak) for s, h in self.log_moduli.items() if h < INFINITY]
-        return vertex, peak, np.array(points)
+        return vertex, peak, points

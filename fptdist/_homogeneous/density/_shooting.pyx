@@ -84,21 +84,23 @@ cdef class Shooter:
         free(self.pieces)
         free(self.steps)
 
-    cdef int load(self, cut) except -1:
-        table = self.model.table_to(cut)
+    cdef int load(self, Py_ssize_t count) except -1:
+        """Place the pieces up to this many from the level."""
+        table = self.model.space.table
         cdef const double[:, ::1] drift_over_variance = table.drift_over_variance.coefficients
         cdef const double[:, ::1] inverse_sigma = table.inverse_sigma.coefficients
-        cdef const double[::1] widths = table.drift_over_variance.widths
-        cdef Py_ssize_t i, count = widths.shape[0]
+        cdef const double[::1] edges = table.edges
+        cdef Py_ssize_t i, row
         cdef Panel* pieces = <Panel*>realloc(self.pieces, count * sizeof(Panel))
         if not pieces:
             raise MemoryError
         self.pieces = pieces
         self.tables.append(table)
-        for i in range(count - self.piece_count):
+        for i in range(self.piece_count, count):
+            row = edges.shape[0] - 2 - i
             place_panel(
-                &pieces[count - 1 - i], &drift_over_variance[i, 0], &inverse_sigma[i, 0],
-                0, 1, widths[i] / 2,
+                &pieces[i], &drift_over_variance[row, 0], &inverse_sigma[row, 0],
+                0, 1, (edges[row + 1] - edges[row]) / 2,
             )
         self.piece_count = count
         return 0
@@ -139,7 +141,7 @@ cdef class Shooter:
     cdef int sweep(self, cut, double complex s, Purpose purpose, int leeway=0) except -1:
         cdef Py_ssize_t i, count = cut[0]
         if count > self.piece_count:
-            self.load(cut)
+            self.load(count)
         self.step_count = 0
         for i in range(count - 1, -1, -1):
             if i == self.inner_pieces - 1:
@@ -192,7 +194,7 @@ cdef class Shooter:
         cdef Shot shot
         cdef int leeway = <int>min(max(-log_weight, 0) / log(1000), LEEWAYS - 1)
         self.shoot(cut, s, VALUE, &shot, leeway)
-        return log_of(shot.at_start, 0) - log_of(shot.at_level, shot.log_growth)
+        return log_of(shot.at_start / shot.at_level, -shot.log_growth)
 
     def log_laplace(self, cut, double s, bint rough=False):
         """log E[exp(−sτ)] for real s: infinite at the first pole and to its left.

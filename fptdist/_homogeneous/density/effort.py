@@ -12,7 +12,7 @@ _MOST_SLACK = 14.0
 
 
 class Effort(NamedTuple):
-    """The settings of the contours and of the table. All but the last are in e-folds."""
+    """The settings of the contours and of the table. All but the last two are in e-folds."""
 
     # Errors of discretisation and truncation are kept this far below the integrand.
     digits: float
@@ -24,6 +24,8 @@ class Effort(NamedTuple):
     last_depth: float
     # The error of a logarithm at which a piece of the table has converged.
     series_error: float
+    # The relative error beyond which a value comes with a warning.
+    relative: float
 
     @classmethod
     def of(cls, tolerance: Tolerance) -> Effort:
@@ -32,7 +34,7 @@ class Effort(NamedTuple):
         # By default the log of a tail keeps its accuracy at any depth. A loose one needs one cut.
         is_loose = tolerance.least_probability > DEFAULT_TOLERANCE.least_probability
         depths = (-tolerance.log_least,) * 2 if is_loose else (14.0, math.inf)
-        return cls(35 - slack, 28 - slack, *depths, 1e-11 * math.exp(slack))
+        return cls(35 - slack, 28 - slack, *depths, 1e-11 * math.exp(slack), tolerance.relative)
 
 
 FULL_EFFORT = Effort.of(DEFAULT_TOLERANCE)

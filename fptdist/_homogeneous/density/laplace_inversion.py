@@ -4,15 +4,15 @@ This module decides where to cut the state space for a time, and how many poles 
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._numerics.arrays import Floats
 from ..model.diffusion import Diffusion
 from ..model.state_space import Truncation
-from ._contour import integrate, lossy_times, reconcile
+from ._contour import integrate
 from ._shooting import Shooter
+from ._sums import Sums
 from .effort import FULL_EFFORT, Effort
 from .eigenvalues import Transform, least_rate
 
@@ -25,16 +25,6 @@ _LONG_AFTER = 1e4
 # Or so many modes that they show the trend of the rest.
 _MANY_MODES = 16
 _MAX_PIECES = 4000
-
-
-class Estimate(NamedTuple):
-    """Rows for the density, P(τ ≤ t) and P(t < τ < ∞); a column for each time.
-
-    The errors have a row for the density, and one for the other two.
-    """
-
-    logs: Floats
-    errors: Floats
 
 
 class OutOfReachError(Exception):
@@ -65,19 +55,17 @@ class LaplaceInversion:
         return self._transforms[cut]
 
     def invert(self, times: Floats, effort: Effort = FULL_EFFORT) -> tuple[Floats, Floats]:
-        """The logs of the density, cdf and tail at increasing times, and their errors."""
-        parts, end = [], len(times)
-        while end:
-            parts.append(self._latest(times[:end], effort))
-            end -= parts[-1].logs.shape[1]
-        if len(parts) == 1:
-            return parts[0]
-        nothing = Estimate(np.empty((3, 0)), np.empty((2, 0)))
-        logs, errors = map(np.hstack, zip(nothing, *parts[::-1], strict=True))
-        return logs, errors
+        """The logs of the density, P(τ ≤ t) and P(t < τ < ∞) at increasing times, a row for each.
 
-    def _latest(self, times: Floats, effort: Effort) -> Estimate:
-        """The values at as many of the latest times as share a contour."""
+        Their errors follow, in a row for the density and one for the other two.
+        """
+        rows = self._latest(times, effort) if len(times) else np.empty((5, 0))
+        while (end := len(times) - rows.shape[1]) > 0:
+            rows = np.hstack([self._latest(times[:end], effort), rows])
+        return rows[:3], rows[3:]
+
+    def _latest(self, times: Floats, effort: Effort) -> Floats:
+        """The five rows of `invert`, at as many of the latest times as share a contour."""
         t, first_surprisal = float(times[-1]), effort.margin + effort.first_depth
         surprisal = first_surprisal
         if t > self.latest:
@@ -89,7 +77,7 @@ class LaplaceInversion:
             estimate = self._on(
                 transform, times, effort, beyond_cut_survive=detour_exponent >= cut.surprisal
             )
-            density, cdf, tail = estimate.logs[:, -1].tolist()
+            density, cdf, tail = estimate[:3, -1].tolist()
             # A path that comes back from the cut starts afresh, so its share of the cdf is small
             # however small that is. But in a lull it may be all of the density.
             depth = -min(tail, density + math.log(t) - cdf, 0.0)
@@ -98,7 +86,7 @@ class LaplaceInversion:
                 return estimate
             if surprisal == first_surprisal and (power_law := self._power_law_transform(t)):
                 estimate = self._on(power_law, times, effort, beyond_cut_survive=True)
-                if estimate.logs[0, -1] + math.log(t) > estimate.logs[2, -1] - 20:
+                if estimate[0, -1] + math.log(t) > estimate[2, -1] - 20:
                     return estimate
             table_ends = max(cut.surprisal, detour_exponent) < 0.999 * surprisal
             if table_ends or surprisal == _DEEP_SURPRISAL:
@@ -156,17 +144,16 @@ class LaplaceInversion:
 
     def _on(
         self, transform: Transform, times: Floats, effort: Effort, beyond_cut_survive: bool
-    ) -> Estimate:
+    ) -> Floats:
         """The values on one cut. With `beyond_cut_survive`, paths that pass it arrive later."""
         model, surprisal = self.model, transform.cut.surprisal
         if surprisal < 20 and self._has_too_many_pieces(transform):
             raise OutOfReachError
-        found = self._leading_pole(transform, times)
-        found = _by_contours(transform, times, effort.digits) if found is None else found
+        sums = self._leading_pole(transform, times) or _by_contours(transform, times, effort.digits)
         surprisal = surprisal if beyond_cut_survive else math.inf
-        return Estimate(*reconcile(found, model.log_hit, surprisal, effort.digits))
+        return sums.given_hit(model.log_hit, surprisal, effort.digits)
 
-    def _leading_pole(self, transform: Transform, times: Floats) -> Floats | None:
+    def _leading_pole(self, transform: Transform, times: Floats) -> Sums | None:
         """The slowest mode at the times, if any, that are so late that nothing else counts."""
         # The slowest rate is at most about (π + Péclet)²/(2·length²); it must have had 200 e-folds.
         if math.sqrt(times[-1] / 400) * (math.pi + self.model.peclet) < self.model.length:
@@ -179,51 +166,36 @@ class LaplaceInversion:
                 > tilt / 2
             ):
                 return None
-        found = _slowest_mode(transform, times, 3)
-        found = found[:, :, found[0, 0] < transform.residue(0)[0] - 100]
-        return found if found.size else None
+        sums = _slowest_mode(transform, times[times > 100 / max(transform.rate(0), 1e-307)], 3)
+        return sums if sums.count else None
 
 
-def _slowest_mode(transform: Transform, times: Floats, modes: int) -> Floats:
-    """The slowest mode, in the form of `integrate`, at the times where it alone of `modes` counts.
-
-    It says nothing of the cdf, which is therefore given a huge error.
-    """
+def _slowest_mode(transform: Transform, times: Floats, modes: int) -> Sums:
+    """The slowest mode, at the times where it leads the others of so many `modes` by 40 e-folds."""
     rate, (log_first, sign) = transform.rate(0), transform.residue(0)
-    with np.errstate(over="ignore"):
-        leads = [
-            log_first - transform.residue(k)[0] + (transform.rate(k) - rate) * times
-            for k in range(1, modes)
-        ]
-        density = np.maximum(log_first - rate * times, -1e300)
-    density = density[(np.min(leads, axis=0) > 40) & (sign > 0)]
-    total = np.full(density.shape, transform.cut.log_total)
-    logs = np.array([density, total, density - transform.log_rate(0)])
-    return np.array([logs, logs + np.array([[0], [100], [0]])])
+    onset = max(
+        (40 + transform.residue(k)[0] - log_first) / (transform.rate(k) - rate)
+        for k in range(1, modes)
+    )
+    return Sums.of_slowest_mode(transform, times[(times > onset) & (sign > 0)])
 
 
-def _by_contours(transform: Transform, times: Floats, digits: float) -> Floats:
+def _by_contours(transform: Transform, times: Floats, digits: float) -> Sums:
     """Take out more and more poles until each quantity has been had without much cancellation."""
-    best = integrate(transform, times, 0, digits)
-    times, known = times[-best.shape[2] :], 1
-    while known <= _MAX_POLES and (poor := lossy_times(best, _BEARABLE_LOSS)):
+    best, known = integrate(transform, times, 0, digits), 1
+    while known <= _MAX_POLES and (poor := best.lossy_times(_BEARABLE_LOSS)):
+        times = times[-best.count :]
         if known >= _MANY_MODES or transform.rate(1) * times[0] > _LONG_AFTER:
             # After an early burst only a rare escape from a well goes on, far below any contour.
-            _keep_better(best, _slowest_mode(transform, times, max(known, 3)), len(times))
-            if not (poor := lossy_times(best, _BEARABLE_LOSS)):
+            best.keep_better(_slowest_mode(transform, times, max(known, 3)), len(times))
+            if not (poor := best.lossy_times(_BEARABLE_LOSS)):
                 break
             if known >= _MANY_MODES and not transform.rate(0):
                 break  # The modes of so deep a well lie closer than any number of them can span.
         end = poor[-1] + 1
         while end > poor[0]:
             new = integrate(transform, times[poor[0] : end], known, digits)
-            _keep_better(best, new, end)
-            end -= new.shape[2]
+            best.keep_better(new, end)
+            end -= new.count
         known = 4 * known if known < 8 else 2 * known
     return best
-
-
-def _keep_better(best: Floats, new: Floats, end: int) -> None:
-    """Put new values in the columns before `end`, where they are sums of smaller terms."""
-    old = best[:, :, end - new.shape[2] : end]
-    old[...] = np.where(new[1] < old[1], new, old)

@@ -14,11 +14,13 @@ from scipy.special import log_expit
 from ..._core.density import integrals, quantiles
 from ..._core.density.law import Law, loghazard_of_smooth_tail
 from ..._core.tolerance import DEFAULT_TOLERANCE, Tolerance
+from ..._numerics._extremes import extremes
 from ..._numerics.arrays import Floats, log_complement
 from ..._utils.lazy import lazy
 from ...exceptions import AccuracyError
 from ..model.diffusion import Diffusion
 from . import moments
+from ._pieces import node_times
 from .effort import Effort
 from .far_tail import Tail, far_tail, power_tail
 from .laplace_inversion import LaplaceInversion, OutOfReachError
@@ -40,9 +42,10 @@ class DiffusionLaw(Law):
             raise AccuracyError("the times of this model are beyond floats; change its units")
         self._model, self._inverter, self._lock = model, LaplaceInversion(model), model.lock
         self._unit, self._effort = model.length**2, Effort.of(tolerance)
+        self._log_unit = math.log(self._unit)
         self._power_tails: dict[float, Tail | None] = {}
         self._table = LazyTable(
-            self._compute, self._too_wide, lambda: self._is_long_lived, self._lock, tolerance
+            self._compute, self._too_wide, lambda: self._is_long_lived, self._lock, self._effort
         )
         # Before this time the law is Brownian, up to a factor, to a relative 1e-9 of its log.
         self._earliest = self._unit * min(1e-9, 3e-5 / max(model.peclet, 1))
@@ -69,7 +72,7 @@ class DiffusionLaw(Law):
         """Whether the logs stay nearly straight in log t for tens of decades."""
         if self.tail_index < math.inf:
             return True
-        return self._log_longest_stay > math.log(self._unit) + 2 * WIDE_FROM
+        return self._log_longest_stay > self._log_unit + 2 * WIDE_FROM
 
     @lazy
     def _bulk(self) -> tuple[float, float]:
@@ -104,18 +107,17 @@ class DiffusionLaw(Law):
         if right - left > 2:
             # A wide cell must end before floats do, and well before an escape from a well.
             escape = math.inf if self.tail_index < math.inf else self._log_longest_stay - 40
-            if right + math.log(self._unit) > min(escape, _LOG_LARGEST):
+            if right + self._log_unit > min(escape, _LOG_LARGEST):
                 return True
         if self._model.peclet < 100:
             return False
         centre, spread = math.log(self._bulk[0] / self._unit), self._bulk[1]
         return right - left > 16 * spread + 2 * max(left - centre, centre - right, 0)
 
-    def _compute(self, u: Floats) -> tuple[Floats, Floats]:
-        roots = np.exp(np.minimum(u, _LOG_LARGEST - math.log(self._unit)) / 2)
-        times = self._unit * roots * roots
+    def _compute(self, left: float, right: float) -> tuple[Floats, Floats]:
+        times = node_times(left, right, self._unit)
         try:
-            tail = self._power_tail(float(u[0]))
+            tail = self._power_tail(left)
             logs, errors = tail(times) if tail else self._inverter.invert(times, self._effort)
         except OutOfReachError:
             logs, errors = self._far_tail(times)
@@ -127,9 +129,9 @@ class DiffusionLaw(Law):
         return far_tail(self._inverter, self._earliest)
 
     def _power_tail(self, u: float) -> Tail | None:
-        """A power law that has set in before u = log(t/unit). It is tried at fixed times."""
+        """A power law that has set in by u = log(t/unit). It is tried at fixed times."""
         onset = WIDE_FROM
-        while onset < u and onset < math.log(self._inverter.latest) - math.log(self._unit):
+        while onset <= u and onset < math.log(self._inverter.latest) - self._log_unit:
             if onset not in self._power_tails:
                 heavy, t = self.tail_index < math.inf, self._unit * math.exp(onset)
                 self._power_tails[onset] = power_tail(self._inverter, t) if heavy else None
@@ -140,8 +142,8 @@ class DiffusionLaw(Law):
 
     def _look_up(self, row: int, t: Floats, power: float) -> Floats:
         """A row of the table; before its start, t^power·exp(−length²/2t) continues it."""
-        if not t.size or t.min() >= self._earliest:
-            return self._table(row, np.log(t) - math.log(self._unit))
+        if extremes(t)[0] >= self._earliest:
+            return self._table(row, np.log(t) - self._log_unit)
         late = np.maximum(t, self._earliest)
         with np.errstate(over="ignore"):
             fall = self._unit / 2 / t * (1 - t / late)
@@ -180,7 +182,7 @@ class DiffusionLaw(Law):
         cut = self._model.cut(self._effort.margin, sliver=1e-9 * self._model.length)
         space = self._model.space
         log_stay = space.log_longest_stay(cut)
-        if log_stay < math.log(self._unit) + _DEEP_WELL or self.tail_index < math.inf:
+        if log_stay < self._log_unit + _DEEP_WELL or self.tail_index < math.inf:
             return None
         log_share = space.log_hit_by_deepest_well(cut) - cut.log_total
         return (log_share, log_stay - log_share) if log_share < 0 else None

@@ -7,15 +7,14 @@ import numpy as np
 
 from ..._numerics.approximation import approximate
 from ..._numerics.arrays import Floats
-from ..._numerics.chebyshev import TERMS, PiecewiseSeries, subdivided
+from ..._numerics.chebyshev import PiecewiseSeries
 from ..._utils.callables import fault
+from ._lines import tabulate_line
 from .coordinate import Coordinate
 from .functions import Line, require_representable
 
 # Enough that a bump a thousandth of the probed range wide meets several.
 _PROBES = 4096
-# A straight drift is cut into parts with width·|drift|/sigma² below this, if so few suffice.
-_STEEPNESS, _MAX_PARTS = 4.0, 12
 
 
 class Table(NamedTuple):
@@ -42,10 +41,11 @@ class Coefficients:
         self.drift_over_variance = source.drift_over_variance
         self.inverse_sigma = source.inverse_sigma
 
-    def tabulate(self, edges: Floats, *, probe: bool, max_pieces: int = 20_000) -> Table:
-        """The table of both functions between `edges`. `probe` looks for narrow features too."""
+    def tabulate(self, places: list[float], *, probe: bool, max_pieces: int = 20_000) -> Table:
+        """The table of both functions between `places`. `probe` looks for narrow features too."""
         if self._line is not None and self.constant_sigma is not None:
-            return self._tabulate_line(edges, self._line, self.constant_sigma)
+            return self._tabulate_line(places, self._line, self.constant_sigma)
+        edges = np.array(places)
         coordinate, floor = self.coordinate, 1 / (edges[-1] - edges[0])
         if edges[0] < coordinate.joint < edges[-1]:
             edges = np.union1d(edges, coordinate.joint)
@@ -62,27 +62,20 @@ class Coefficients:
         ratio = fit(self.drift_over_variance, edges, "drift", floor=floor)
         self._refuse_poles(ratio, edges, "drift must be bounded on the way, but it diverges")
         if self.constant_sigma is not None:
-            return Table(ratio, _low_terms(ratio.edges, 1 / self.constant_sigma))
+            constant = np.zeros(ratio.coefficients.shape)
+            constant[:, 0] = 1 / self.constant_sigma
+            return Table(ratio, PiecewiseSeries(ratio.edges, constant))
         if not np.array_equal(ratio.edges, edges):
             inverse = PiecewiseSeries.from_values(ratio.edges, inverse(ratio.nodes()))
         return Table(ratio, inverse)
 
-    def _tabulate_line(self, edges: Floats, line: Line, sigma: float) -> Table:
+    def _tabulate_line(self, places: list[float], line: Line, sigma: float) -> Table:
         intercept = self.coordinate.functions.sign * float(line.intercept) / sigma / sigma
         slope = float(line.slope) / sigma / sigma
-        furthest = max(-float(edges[0]), float(edges[-1]))
+        furthest = max(-places[0], places[-1])
         require_representable((abs(intercept) + abs(slope) * furthest) * furthest)
-        # Solvers would halve a steep piece anyway, and its parts offer nearer places for a cut.
-        sizes = np.abs(intercept + slope * edges)
-        parts = np.maximum(sizes[1:], sizes[:-1]) * (edges[1:] - edges[:-1]) / _STEEPNESS
-        if (extra := (parts * (parts < _MAX_PARTS)).astype(int)).any():
-            edges = subdivided(edges, extra)
-        half_widths = 0.5 * (edges[1:] - edges[:-1])
-        middles = intercept + slope * (edges[:-1] + half_widths)
-        return Table(
-            _low_terms(edges, middles, half_widths * slope),
-            _low_terms(edges, 1 / sigma),
-        )
+        edges, ratio, inverse = tabulate_line(places, intercept, slope, 1 / sigma)
+        return Table(PiecewiseSeries(edges, ratio), PiecewiseSeries(edges, inverse))
 
     def _refuse_poles(self, function: PiecewiseSeries, edges: Floats, complaint: str) -> None:
         """A pole shows as slivers on which the function dwarfs its size on the wide pieces."""
@@ -101,11 +94,3 @@ class Coefficients:
                         "if the state space ends there, say so with domain"
                     )
                 )
-
-
-def _low_terms(
-    edges: Floats, constant: Floats | float, linear: Floats | float = 0.0
-) -> PiecewiseSeries:
-    coefficients = np.zeros((len(edges) - 1, TERMS))
-    coefficients[:, 0], coefficients[:, 1] = constant, linear
-    return PiecewiseSeries(edges, coefficients)

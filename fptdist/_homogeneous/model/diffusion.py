@@ -81,9 +81,7 @@ class Diffusion:
         edges, centre = self._inner_edges(level, end, upper)
         self.level, self.level_gap = edges[-1], 0.0
         probe = not trusted and functions.line is None
-        table = self.coefficients.tabulate(
-            np.array(edges), probe=probe, max_pieces=_MAX_INNER_PIECES
-        )
+        table = self.coefficients.tabulate(edges, probe=probe, max_pieces=_MAX_INNER_PIECES)
         if coordinate.joint < math.inf:
             self.level_gap = 0.5 / float(self.coefficients.drift_over_variance(table.edges[-1:])[0])
         self.inner_pieces = len(table.edges) - 1

@@ -105,8 +105,7 @@ class OuterMesh(NamedTuple):
                 verify()
             edges = self._next_edges(size)
             probe = self.probe and (len(self.edges) < _PROBED or self.wall is not None)
-            increasing = np.array([*edges[::-1], self.edges[-1]])
-            return edges, self.coefficients.tabulate(increasing, probe=probe)
+            return edges, self.coefficients.tabulate([*edges[::-1], self.edges[-1]], probe=probe)
 
         def shrink(size: float) -> float:
             count = len(self._next_edges(size))
