@@ -130,9 +130,12 @@ class Batch(Law):
             first += len(run)
         return values
 
-    def for_each(self, number_of: Any) -> Floats:
+    def _solve_all(self, value_of: Callable[[Law, Indices], Any]) -> Floats:
         size = len(self._choice)
-        return self.solve_each(lambda law, _: number_of(law), np.empty(size), np.arange(size))
+        return self.solve_each(value_of, np.empty(size), np.arange(size))
+
+    def for_each(self, number_of: Any) -> Floats:
+        return self._solve_all(lambda law, _: number_of(law))
 
     def _evaluate(
         self,
@@ -144,6 +147,8 @@ class Batch(Law):
     ) -> Floats:
         """`exact`, which is `restore` of `smooth`, for each element at its argument."""
         members, tolerance = self._members, max(tolerance, self._members.least_error)
+        if not members.sets.may_interpolate:
+            return self._solve_all(lambda law, i: exact(law, arguments[i]))
         values, found = members.sets.interpolate(
             lambda member, x: smooth(members.law_of(member), x), self._choice, arguments, tolerance
         )
@@ -233,6 +238,11 @@ class Batch(Law):
     def logpdf(self, t: Floats) -> Floats:
         return self._of_time(lambda law, t: law.logpdf(t), t)
 
+    def logpdf_in_sum(self, t: Floats, floors: Floats) -> Floats:
+        if self._members.sets.may_interpolate:
+            return self.logpdf(t)
+        return self._solve_all(lambda law, i: law.logpdf_in_sum(t[i], floors[i]))
+
     def loghazard(self, t: Floats) -> Floats:
         return self._of_time(lambda law, t: law.loghazard(t), t)
 
@@ -272,12 +282,12 @@ class Batch(Law):
     def ppf(self, q: Floats) -> Floats:
         if self._members.sets.may_interpolate:
             return super().ppf(q)
-        return self.solve_each(lambda law, i: law.ppf(q[i]), np.empty(len(q)), np.arange(len(q)))
+        return self._solve_all(lambda law, i: law.ppf(q[i]))
 
     def isf(self, q: Floats) -> Floats:
         if self._members.sets.may_interpolate:
             return super().isf(q)
-        return self.solve_each(lambda law, i: law.isf(q[i]), np.empty(len(q)), np.arange(len(q)))
+        return self._solve_all(lambda law, i: law.isf(q[i]))
 
     def quantile(self, log_p: Floats, from_above: Any) -> Floats:
         sides = np.broadcast_to(from_above, log_p.shape)

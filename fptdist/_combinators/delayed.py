@@ -57,27 +57,42 @@ class Delayed(CompositeLaw):
         return [self.delay, *(self.delay + time for time in own)]
 
     def _piecewise(
-        self, elapsed: Floats, name: str, before: Callable[[Law], Any], after: Callable[[Law], Any]
+        self,
+        elapsed: Floats,
+        name: str,
+        before: Callable[[Law], Any],
+        after: Callable[[Law], Any],
+        *others: Floats,
     ) -> Floats:
+        """The law's function of this name, which may take `others` that pair with the times."""
         law = self.law
         early, late = elapsed <= 0, (elapsed >= law.t_max) & (elapsed > 0)
         inside = np.flatnonzero(~(early | late))
         if inside.size == elapsed.size:
-            return getattr(law, name)(elapsed)
+            return getattr(law, name)(elapsed, *others)
         values = np.empty(elapsed.shape)
         for outside, value_of in ((early, before), (late, after)):
             if outside.any():
                 values[outside] = pick(value_of(law), outside)
         if inside.size:
-            values[inside] = getattr(law.take(inside), name)(elapsed[inside])
+            arguments = (array[inside] for array in (elapsed, *others))
+            values[inside] = getattr(law.take(inside), name)(*arguments)
         return values
 
-    def logpdf(self, t: Floats) -> Floats:
+    def _elapsed_for_density(self, t: Floats) -> Floats:
+        """The times less the delay. The end belongs to the support, whatever rounding does."""
         elapsed, end = t - self.delay, self.law.t_max
-        if np.any(end < np.inf):  # The end belongs to the support, whatever rounding makes of it.
+        if np.any(end < np.inf):
             at_end = (elapsed >= end) & (elapsed <= end + 4 * EPS * t)
             elapsed = np.where(at_end, np.nextafter(end, 0), elapsed)
-        return self._piecewise(elapsed, "logpdf", _never, _never)
+        return elapsed
+
+    def logpdf(self, t: Floats) -> Floats:
+        return self._piecewise(self._elapsed_for_density(t), "logpdf", _never, _never)
+
+    def logpdf_in_sum(self, t: Floats, floors: Floats) -> Floats:
+        elapsed = self._elapsed_for_density(t)
+        return self._piecewise(elapsed, "logpdf_in_sum", _never, _never, floors)
 
     def logcdf(self, t: Floats) -> Floats:
         elapsed = t - self.delay
@@ -121,6 +136,11 @@ def _atom_at(elapsed: Floats) -> Callable[[Law], Any]:
     return lambda law: np.where(elapsed == 0, law.log_atom, -np.inf)
 
 
+def floor_of(floors: Floats, log_share: Any) -> Floats:
+    """The floors for a density that enters its sum with this share, which may be 0."""
+    return np.asarray(floors - np.maximum(log_share, -1e300))
+
+
 class Thinned(Delayed):
     """A share of the paths have `law`, and the others never arrive."""
 
@@ -154,6 +174,11 @@ class Thinned(Delayed):
 
     def logpdf(self, t: Floats) -> Floats:
         return np.asarray(self.law.logpdf(t) + self.log_share)
+
+    def logpdf_in_sum(self, t: Floats, floors: Floats) -> Floats:
+        return np.asarray(
+            self.law.logpdf_in_sum(t, floor_of(floors, self.log_share)) + self.log_share
+        )
 
     def logcdf(self, t: Floats) -> Floats:
         return np.asarray(self.law.logcdf(t) + self.log_share)

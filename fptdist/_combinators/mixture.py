@@ -7,7 +7,7 @@ the Laplace transform. Moments given τ < ∞ are averaged with the weights P(wa
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
 from functools import reduce
 from typing import Any
 
@@ -21,6 +21,14 @@ from .delayed import Thinned
 
 # A part that is too rare for its probability to be a float can't move a moment.
 _LOG_RAREST = -700
+
+
+def log_floor_share(parts: Sized) -> float:
+    """The log of the share of a sum beside which each of its parts must be accurate.
+
+    The errors of all the parts then add no more than a tenth to what the sum is allowed.
+    """
+    return -math.log(10 * len(parts))
 
 
 class FiniteMixture(CompositeLaw):
@@ -118,7 +126,10 @@ class FiniteMixture(CompositeLaw):
 
 
 class WeightedMixture(FiniteMixture):
-    """Each path takes one of `parts`, whose shares sum to 1, and may then still never arrive."""
+    """Each path takes one of `parts`, whose shares sum to 1, and may then still never arrive.
+
+    A density need be accurate only beside those before it, so the dearest parts should come last.
+    """
 
     _parts: Sequence[Thinned]
 
@@ -138,6 +149,12 @@ class WeightedMixture(FiniteMixture):
     @lazy
     def log_miss(self) -> Any:
         return np.minimum(log_sum(part.log_share + part.law.log_miss for part in self._parts), 0.0)
+
+    def logpdf(self, t: Floats) -> Floats:
+        logs = self._parts[0].logpdf(t)
+        for part in self._parts[1:]:
+            logs = np.logaddexp(logs, part.logpdf_in_sum(t, logs + log_floor_share(self._parts)))
+        return logs
 
     def _sum_of_arrivals(self, t: Floats) -> Floats:
         return self._log_sum(lambda part: part.logcdf(t))

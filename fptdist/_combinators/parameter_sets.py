@@ -180,7 +180,7 @@ class ParameterSets(Generic[T]):
     @property
     def may_interpolate(self) -> bool:
         """Whether enough of the sets differ in continuous parameters alone."""
-        return bool(self._boxes)
+        return len(self) >= MANY and bool(self._boxes)
 
     def interpolate(
         self,

@@ -116,9 +116,11 @@ class Differentiator:
         if left and np.isfinite(terms).all():
             # Closed forms are cheap enough for checked differences, and intervals are quadratures.
             is_dear = not self._data.intervals and not is_analytic(dist)
+            # A difference is smooth only if both its ends take the same route.
+            here = self._terms_of(dist) if chains else terms
             jacobians = {
-                name: (is_dear and self._on_held_mesh(params, name, terms, neighbourhood))
-                or self._of_terms(params, name, terms, neighbourhood)
+                name: (is_dear and self._on_held_mesh(params, name, here, neighbourhood))
+                or self._of_terms(params, name, here, neighbourhood)
                 for name in left
             }
             identity = slice(0, len(terms)), np.ones(len(terms))

@@ -161,10 +161,16 @@ class Combination(CompositePassage):
         return -math.log(self.winner_count)
 
     def _dual_of(
-        self, index: int, function: Function, outcome: Outcome | None, t: Dual, site: Site
+        self,
+        index: int,
+        function: Function,
+        outcome: Outcome | None,
+        t: Dual,
+        site: Site,
+        floors: Any = -np.inf,
     ) -> Dual:
         """One component's `log_dual`. If it has no such outcomes, it takes each at even odds."""
-        component, site = self._components[index], site.child(index)
+        component, site = self._components[index], site.child(index)._replace(floors=floors)
         if (log_share := self._log_share(component, outcome)) is None:
             return component.log_dual(function, outcome, t, site)
         if function == "sf":

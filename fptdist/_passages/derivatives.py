@@ -6,6 +6,7 @@ arguments of its closed forms, its weights and deadlines, and the time at which 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -47,6 +48,8 @@ class Site(NamedTuple):
 
     path: Path
     rows: Indices
+    # Those of `Law.logpdf_in_sum`, for a part of a mixture.
+    floors: Any = -np.inf
 
     def child(self, step: int | str) -> Site:
         """The site of one of the passage's parts."""
@@ -70,18 +73,19 @@ def prefixed(step: int | str, inputs: dict[Path, Any]) -> dict[Path, Any]:
 def log_with_time_slope(law: Law, function: Function, t: Any, site: Site) -> tuple[Floats, Floats]:
     """The log of any law's pdf, cdf or sf in some rows, and its derivative in t."""
 
-    def log(name: str, times: Floats) -> Floats:
-        sets = np.resize(site.rows if np.prod(law.shape) > 1 else 0, times.size)
+    def log(name: str, times: Floats, *others: Any) -> Floats:
+        sets, *arguments = (a.flatten() for a in np.broadcast_arrays(rows, times, *others))
         own = law.take(sets)
-        return getattr(Delayed(own, 0.0, own.shape), name)(times.ravel()).reshape(times.shape)
+        return getattr(Delayed(own, 0.0, own.shape), name)(*arguments).reshape(times.shape)
 
     # A deadline that all rows share is evaluated once.
-    t = np.broadcast_to(t, site.rows.shape) if np.prod(law.shape) > 1 else np.atleast_1d(t)
+    rows = site.rows if math.prod(law.shape) > 1 else np.zeros(1, dtype=np.intp)
+    t = np.broadcast_arrays(t, rows, site.floors if function == "pdf" else 0)[0]
     if function != "pdf":
         value = log(f"log{function}", t)
         return value, duals.share(log("logpdf", t), value) * (1 if function == "cdf" else -1)
     step = _TIME_STEP * t
-    before, value, after = log("logpdf", np.array([t - step, t, t + step]))
+    before, value, after = log("logpdf_in_sum", np.array([t - step, t, t + step]), site.floors)
     # At an end of the support the difference is one-sided.
     changes = np.array([value - before, after - value])
     usable = np.isfinite(changes)

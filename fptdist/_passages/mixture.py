@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from .._combinators.delayed import Thinned
-from .._combinators.mixture import WeightedMixture
+from .._combinators.delayed import Thinned, floor_of
+from .._combinators.mixture import WeightedMixture, log_floor_share
 from .._core.density.law import Law
 from .._core.sampling.composite import RandomChoice
 from .._core.sampling.sampler import Sampler, joint_sampler
 from .._numerics import duals
 from .._numerics.arrays import Floats, Shape
 from .._numerics.duals import Dual
+from .._utils.lazy import lazy
 from .component import Combination, Component, flattened
 from .derivatives import Function, Path, Site
 from .passage import Outcome
@@ -26,23 +27,32 @@ class MixturePassage(Combination):
         self._weights = [flattened(weight, shape) for weight in weights]
         self.winner_count = max(component.passage.winner_count for component in components)
 
+    @lazy
+    def _order(self) -> list[int]:
+        """The indices of the components, with those last whose far tails are the dearest."""
+        dear = [component.passage.depends_on_time for component in self._components]
+        return sorted(range(len(dear)), key=dear.__getitem__)
+
     def compose_law(self, outcome: Outcome | None) -> Law:
         with np.errstate(divide="ignore"):
             logs = [np.log(weight) for weight in self._weights]
         laws = [self._law_of(component, outcome) for component in self._components]
-        pairs = zip(laws, logs, strict=True)
-        return WeightedMixture([Thinned(law, log, self.shape) for law, log in pairs])
+        return WeightedMixture([Thinned(laws[i], logs[i], self.shape) for i in self._order])
 
     def inputs(self, start: Floats, snapshot: Any) -> dict[Path, Any]:
         weights: dict[Path, Any] = {(i, "weight"): w for i, w in enumerate(self._weights)}
         return super().inputs(start, snapshot) | weights
 
     def log_dual(self, function: Function, outcome: Outcome | None, t: Dual, site: Site) -> Dual:
-        parts = [self._dual_of(i, function, outcome, t, site) for i in range(len(self._weights))]
-        logs = (np.log(site.select(weight)) for weight in self._weights)
-        total = duals.total([part.plus(log) for part, log in zip(parts, logs, strict=True)])
+        logs = [np.log(site.select(weight)) for weight in self._weights]
+        parts, so_far = {}, np.full(site.rows.shape, -np.inf)
+        for i in self._order:
+            floors = floor_of(so_far + log_floor_share(logs), logs[i])
+            parts[i] = self._dual_of(i, function, outcome, t, site, floors)
+            so_far = np.logaddexp(so_far, parts[i].value + logs[i])
+        total = duals.total([part.plus(logs[i]) for i, part in parts.items()])
         # Not by way of the logarithms of the weights, one of which may be 0.
-        for i, part in enumerate(parts):
+        for i, part in parts.items():
             total.slopes[*site.path, i, "weight"] = duals.share(part.value, total.value)
         return total
 

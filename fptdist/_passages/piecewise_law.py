@@ -46,6 +46,9 @@ class PiecewiseLaw(Batch):
     def logpdf(self, t: Floats) -> Floats:
         return self._completed(Batch.logpdf, t, self._arrivals(t, is_density=True))
 
+    def logpdf_in_sum(self, t: Floats, floors: Floats) -> Floats:
+        return self.logpdf(t)
+
     def logcdf(self, t: Floats) -> Floats:
         logs = np.minimum(self._arrivals(t, is_density=False), 0)
         return self._completed(Batch.logcdf, t, logs)

@@ -64,6 +64,13 @@ class Law(ABC):
     @abstractmethod
     def logpdf(self, t: Floats) -> Floats: ...
 
+    def logpdf_in_sum(self, t: Floats, floors: Floats) -> Floats:
+        """`logpdf`, for terms of sums that are exp(`floors`) or more.
+
+        The error need only be small beside those sums, which spares a solver its far tails.
+        """
+        return self.logpdf(t)
+
     @abstractmethod
     def logcdf(self, t: Floats) -> Floats: ...
 

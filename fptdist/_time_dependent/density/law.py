@@ -76,6 +76,9 @@ class FokkerPlanckLaw(Law):
     def logpdf(self, t: Floats) -> Floats:
         return self.solver.log_density(self.outcomes, t)
 
+    def logpdf_in_sum(self, t: Floats, floors: Floats) -> Floats:
+        return self.solver.log_density(self.outcomes, t, floors)
+
     def _log_missing(self, t: Floats, floor: float) -> Floats:
         """The log of the probability of no arrival by t, with the solver's meaning of `floor`."""
         logs = self.solver.log_survival(t, floor)
