@@ -31,7 +31,7 @@ def signal(d, breaks, continuous=False):
     """A function of time in the original units, of about unit size. Its breaks join `breaks`."""
     kind, pace = d.rng.integers(7), d.size(-0.7, 0.9)
     if kind < 5:
-        shape, phase = d.rng.uniform(1, 4), d.rng.uniform(0, 6)
+        shape, phase = d.rng.uniform(0.4 if continuous else 1, 4), d.rng.uniform(0, 6)
         return [
             lambda s: 0 * s,
             lambda s: np.sin(pace * s + phase),

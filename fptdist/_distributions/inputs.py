@@ -109,7 +109,7 @@ def passage_of_trials(trials: Trials, build: Build, check: Check, method: Any) -
     """The passage of all the trials, by the quickest route that serves them."""
     check(trials)
     if trials.is_ordinary:
-        return build(trials.given, trials.calendar)
+        return build({**trials.given, **trials.shared_walls}, trials.calendar)
     if "jumps" in trials.given:
         return for_each_trial(trials, partial(jump_passage, build=build), check)
     plain = for_each_trial(trials, build, check)

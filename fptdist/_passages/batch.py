@@ -13,7 +13,9 @@ from .._core.density.law import Law, Side
 from .._core.inversion.sampler import inversion_sampler
 from .._core.inversion.sides import inversion_with_sides
 from .._core.sampling.sampler import BEARABLE_COST, Sampler, joint_sampler
+from .._core.tolerance import Tolerance
 from .._numerics.arrays import Floats, Indices
+from .._utils.checks import common_shape
 from .._utils.lazy import lazy
 from ..methods import BoxWalk, Inversion, Method
 from .composite import Change, CompositePassage
@@ -40,21 +42,25 @@ def for_each_set(
     `means(**arrays)` is a closed form for the mean, where every path arrives. `shared_walk()` is
     one exact sampler for all the sets, or None.
     """
-    if any(np.ndim(values) for values in parameters.values()):
+    if common_shape(**parameters):
         return BatchPassage(build, parameters, two_sided, means, shared_walk)
     return build(**{name: float(value) for name, value in parameters.items()})
 
 
 def distinct_rows(columns: Mapping[str, Any]) -> tuple[Floats, Indices]:
     """The distinct rows of some columns that broadcast, and which one each element has."""
-    arrays = np.broadcast_arrays(*columns.values())
-    table = np.stack([column.ravel() for column in arrays], axis=1, dtype=np.float64)
-    order = np.lexsort(table.T[::-1])
-    is_new = np.ones(len(table), dtype=bool)
-    is_new[1:] = (table[order[1:]] != table[order[:-1]]).any(axis=1)
-    choice = np.empty(len(table), dtype=np.intp)
+    shape = np.broadcast_shapes(*map(np.shape, columns.values()))
+    table = np.empty((len(columns), *shape))
+    for i, column in enumerate(columns.values()):
+        table[i] = column
+    table = table.reshape(len(columns), -1)
+    varying = table[[np.size(column) != 1 for column in columns.values()]]
+    order = np.lexsort(varying[::-1]) if len(varying) else np.zeros(1, dtype=np.intp)
+    ranked, is_new = varying[:, order], np.ones(len(order), dtype=bool)
+    is_new[1:] = (ranked[:, 1:] != ranked[:, :-1]).any(axis=0)
+    choice = np.empty(len(order), dtype=np.intp)
     choice[order] = np.cumsum(is_new) - 1
-    return table[order[is_new]], choice.reshape(arrays[0].shape)
+    return table.T[order[is_new]], choice.reshape(shape)
 
 
 class BatchPassage(CompositePassage):
@@ -78,6 +84,13 @@ class BatchPassage(CompositePassage):
         """The distinct sets of parameters, and which one each element has."""
         rows, choice = distinct_rows(self._parameters)
         return ParameterSets(self._build, list(self._parameters), rows), choice
+
+    def _count_sets(self) -> int:
+        return len(self._distinct[0])
+
+    def tolerance_of_parts(self, whole: Tolerance) -> Tolerance:
+        """Without an interpolant, each part is the whole law of its sets."""
+        return super().tolerance_of_parts(whole) if self._count_sets() >= MANY else whole
 
     def set_labels(self) -> Indices:
         return self._distinct[1]

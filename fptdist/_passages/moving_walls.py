@@ -24,7 +24,7 @@ from .._time_dependent.model.typed_equation import (
     exit_equation,
     level_equation,
 )
-from .._utils.callables import array_function, suppress_faults
+from .._utils.callables import array_function, first_value, suppress_faults
 from .._utils.lazy import lazy
 from ..exceptions import AccuracyError
 from ..methods import Grid
@@ -87,7 +87,7 @@ class _WienerLevel(TimeDependentPassage):
 
 
 def _one_level(calendar: Calendar, **given: Any) -> Passage:
-    if GivenWall(given["level"], "level").first == given["x0"]:
+    if first_value(given["level"], "level") == given["x0"]:
         return Immediate()
     constant = not (callable(given["drift"]) or callable(given["sigma"]))
     is_wiener = constant and is_free(given)
@@ -96,7 +96,7 @@ def _one_level(calendar: Calendar, **given: Any) -> Passage:
 
 
 def _one_exit(calendar: Calendar, **given: Any) -> Passage:
-    lower, upper = (GivenWall(given[name], name).first for name in ("lower", "upper"))
+    lower, upper = (first_value(given[name], name) for name in ("lower", "upper"))
     if given["x0"] in (lower, upper):
         return WienerExit(0.0, 1.0, given["x0"], lower, upper)
     return TimeDependentPassage(

@@ -21,7 +21,13 @@ from .._time_dependent.model.piecewise import PiecewiseFunction
 from .._time_dependent.model.straight_line import StraightLine, straight_line
 from .._utils import checks
 from .._utils.args import Args, FunctionOfArgs, entry_name, is_label
-from .._utils.callables import array_function, attempt, call_marking_faults, function_of_x_and_t
+from .._utils.callables import (
+    array_function,
+    attempt,
+    call_marking_faults,
+    first_value,
+    function_of_x_and_t,
+)
 from .._utils.direction import directed_start
 from .._utils.fingerprint import Fingerprint, needs_fingerprint
 from .._utils.lazy import lazy
@@ -76,6 +82,9 @@ class Trials:
         self.piecewise = self._parts_of(PiecewiseFunction)
         # The names of the user's own functions, of which nothing is known until they are called.
         self._typed = [n for n, f in self.parts.items() if callable(f) and n not in self.piecewise]
+        # All the trials share the walls that take no `args`, and what is learnt of them.
+        shared = [name for name in WALLS if name in self._typed and name not in self._of_args]
+        self.shared_walls = {name: array_function(self.parts[name], name) for name in shared}
         entries = {entry_name(key): entry for key, entry in self.args.items()}
         self.shape = checks.common_shape(**self._numbers, **self.piecewise, **entries)
         self._firsts: dict[str, Any] = {}
@@ -111,6 +120,8 @@ class Trials:
             if name in self._of_args:
                 first = part.of_all(self.args, name, start)
                 checks.require(np.isfinite(first), first, f"{name} must be finite at the start")
+            elif name in self.shared_walls and "t0" not in self.parts:
+                first = np.array(first_value(self.shared_walls[name], name))
             else:
                 first = (part if name in self.piecewise else array_function(part, name))(start)
             self._firsts[name] = first
@@ -189,7 +200,7 @@ class Trials:
     def one(self, numbers: Mapping[str, float]) -> tuple[dict[str, Any], Calendar]:
         """The arguments and the calendar of the trial that has these numbers in its columns."""
         args = self.args_in(numbers)
-        own = {**self.parts, **{name: numbers[name] for name in self._numbers}}
+        own = {**self.parts, **self.shared_walls, **{name: numbers[name] for name in self._numbers}}
         own.update({n: f.bound(args) for n, f in self._of_args.items()})
         breaks = self._breaks
         if isinstance(breaks, FunctionOfArgs):
@@ -206,8 +217,9 @@ class Trials:
         if self._direction:  # Its own level may round otherwise than that of all the trials.
             level = array_function(own["level"], "level")(np.asarray(start))
             own["x0"] = float(directed_start(own["x0"], level, self._direction))
-        calendar = Calendar(np.unique(breaks) - start, self._period, piecewise_until=until - start)
-        return own, calendar._replace(is_complete=bool(self.piecewise) and not self._typed)
+        is_complete = bool(self.piecewise) and not self._typed
+        breaks = np.unique(breaks) - start if len(breaks) else ()
+        return own, Calendar(breaks, self._period, math.inf, until - start, is_complete)
 
     def picked(self, own: Callable[[Any], Any], horizon: float) -> tuple[dict[str, Any], Calendar]:
         """As `one`, up to `horizon`, for the trial whose element `own` picks from any array."""
@@ -251,7 +263,7 @@ class TrialsPassage(BatchPassage):
         if self._guard:
             self._guard.verify()
         given, calendar = self._trials.one(numbers)
-        if self._check and len(self._trials.distinct[0]) >= MANY:
+        if self._check and self._count_sets() >= MANY:
             # A node of an interpolant may combine the trials' numbers as none of them does.
             call_marking_faults(self._check, Trials(given))
         return self._build_one(given, calendar)
@@ -264,6 +276,9 @@ class TrialsPassage(BatchPassage):
         if len(rows) >= MANY and entries - discrete and not _is_smooth(trials, names, rows):
             discrete |= entries
         return ParameterSets(self._build, names, rows, discrete), choice
+
+    def _count_sets(self) -> int:
+        return len(self._trials.distinct[0])
 
     def name_marks(self, marks: Floats) -> dict[str, Any]:
         return self._distinct[0][0].name_marks(marks) if marks.size else super().name_marks(marks)

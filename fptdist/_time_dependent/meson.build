@@ -1,5 +1,6 @@
 modules += {
   '_time_dependent': [
+    'density/galerkin/_checked',
     'density/galerkin/_march',
     'density/galerkin/_radau',
     'density/galerkin/_solution',

@@ -7,15 +7,16 @@ differ in one way: a function's own failure happens again. Only such failures ar
 """
 
 import inspect
-import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from types import FunctionType
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from .._numerics._extremes import extremes
 from .._numerics.arrays import Floats, Shape
 from .checks import all_finite, finite_number, real_array
+from .lazy import lazy
 from .recurrence import recurs
 
 T = TypeVar("T")
@@ -88,68 +89,89 @@ def value_or_fault(function: Callable[..., T], *arguments: Any) -> T | Exception
 def array_function(coefficient: Any, name: str, *, finite: bool = True) -> Callable[..., Floats]:
     """A number or any callable of real variables, as a function of arrays that broadcast.
 
-    A callable that fails on arrays is called point by point, and what it raises then reaches
-    the user with its traceback. With `finite`, a value of nan or inf is a ValueError.
+    With `finite`, a value of nan or inf is a ValueError.
     """
     if not callable(coefficient):
         constant = finite_number(coefficient, name)
         return lambda *x: np.full(np.broadcast(*x).shape, constant)
-    takes_arrays = True
-    if isinstance(coefficient, np.vectorize):
-        # It would round every value to an integer if the first happened to be one.
-        coefficient, takes_arrays = coefficient.pyfunc, False
+    if isinstance(coefficient, UserFunction):
+        if coefficient.finite == finite:
+            return coefficient
+        coefficient = coefficient.function
+    return UserFunction(coefficient, name, finite)
+
+
+def first_value(coefficient: Any, name: str) -> float:
+    """A number, or the value at 0 of a function of one variable."""
+    if callable(coefficient):
+        return cast(UserFunction, array_function(coefficient, name)).at_zero
+    return finite_number(coefficient, name)
+
+
+class UserFunction:
+    """The `array_function` of a callable.
+
+    One that fails on arrays is called point by point, and what it raises then reaches the user
+    with its traceback.
+    """
 
     # Whether it gives the same values for a column and a row as for their grid; None until tried.
-    broadcasts: bool | None = None
+    _broadcasts: bool | None = None
 
-    def on_grid(*variables: Floats) -> Floats | None:
-        """The values for a column and a row, or None. A term in one alone is computed once."""
-        nonlocal broadcasts
-        # NumPy takes an array of one for a number, so a lone point goes in twice.
-        axes = [np.atleast_2d(v) if v.size > 1 else np.repeat(v, 2, axis=0) for v in variables]
-        values = _values_of(coefficient, lambda: [axis.copy() for axis in axes])
-        shape = np.broadcast(*axes).shape
-        if values is None or values.shape not in (shape, *(axis.shape for axis in axes)):
-            broadcasts = False
-            return None
-        if finite and not all_finite(values):
-            return None
-        values = np.broadcast_to(values, shape)
-        if broadcasts is None:
-            rows, columns = (_TRIED_CELLS * (np.array(shape)[:, None] - 1)).round().astype(int)
-            cells = [np.broadcast_to(axis, shape)[rows, columns] for axis in axes]
-            flat = _call_on_arrays(coefficient, cells, (len(rows),))
-            broadcasts = flat is not None and bool(
-                (np.abs(flat - values[rows, columns]) <= 1e-13 * np.abs(flat)).all()
-            )
-        return values[: np.broadcast(*variables).shape[0]] if broadcasts else None
+    def __init__(self, function: Callable[..., Any], name: str, finite: bool) -> None:
+        self.function, self._name, self.finite = function, name, finite
+        # NumPy's wrapper would round every value to an integer if the first happened to be one.
+        self._takes_arrays = not isinstance(function, np.vectorize)
+
+    @lazy
+    def at_zero(self) -> float:
+        return float(self(np.zeros(1))[0])
 
     @np.errstate(all="ignore")
-    def evaluate(*variables: Floats) -> Floats:
-        nonlocal takes_arrays
-        shape = np.broadcast(*variables).shape
-        is_grid = takes_arrays and broadcasts is not False and _is_large_grid(variables, shape)
-        if is_grid and (values := on_grid(*variables)) is not None:
-            return values
-        values = _call_on_arrays(coefficient, variables, shape) if takes_arrays else None
+    def __call__(self, *variables: Floats) -> Floats:
+        points, function = np.broadcast(*variables), self.function
+        shape, values = points.shape, None
+        if self._takes_arrays:
+            if points.size >= _LONG_ROW and (values := self._on_grid(variables, shape)) is not None:
+                return values
+            values = _call_on_arrays(function, variables, shape, points.size)
         if values is None:
-            values = _call_on_points(coefficient, np.array(_flattened(variables, shape)), name)
+            function = function.pyfunc if isinstance(function, np.vectorize) else function
+            values = _call_on_points(function, np.array(_flattened(variables, shape)), self._name)
             # Had a point failed, that and not the arrays would have been the trouble.
-            takes_arrays = False
-        if finite and not all_finite(values):
+            self._takes_arrays = False
+        if self.finite and not all_finite(values):
             bad = np.argmin(np.isfinite(values))
-            call = _show_call(name, [float(row[bad]) for row in _flattened(variables, shape)])
-            raise NotFiniteError(f"{name} must be finite, but {call} is {values[bad]}")
-        return values if values.shape == shape else values.reshape(shape)
+            point = [float(row[bad]) for row in _flattened(variables, shape)]
+            raise NotFiniteError(
+                f"{self._name} must be finite, but {_show_call(self._name, point)} is {values[bad]}"
+            )
+        return values if len(shape) == 1 else values.reshape(shape)
 
-    return evaluate
-
-
-def _is_large_grid(variables: Sequence[Floats], shape: Shape) -> bool:
-    """Whether the variables are a column and a long row, in either order."""
-    if len(variables) != 2 or len(shape) != 2 or shape[1] < _LONG_ROW:
-        return False
-    return {np.shape(v) for v in variables} == {(shape[0], 1), shape[1:]}
+    def _on_grid(self, variables: Sequence[Floats], shape: Shape) -> Floats | None:
+        """The values for a column and a long row, or None. A term in one alone is computed once."""
+        if self._broadcasts is False or len(shape) != 2 or shape[1] < _LONG_ROW:
+            return None
+        if {np.shape(v) for v in variables} != {(shape[0], 1), shape[1:]}:
+            return None
+        # NumPy takes an array of one for a number, so a lone point goes in twice.
+        axes = [np.atleast_2d(v) if v.size > 1 else np.repeat(v, 2, axis=0) for v in variables]
+        values = value_or_fault(lambda: _real(self.function(*map(np.copy, axes))))
+        grid = np.broadcast(*axes).shape
+        if isinstance(values, Exception) or values.shape not in (grid, *(a.shape for a in axes)):
+            self._broadcasts = False
+            return None
+        if self.finite and not all_finite(values):
+            return None
+        values = np.broadcast_to(values, grid)
+        if self._broadcasts is None:
+            rows, columns = (_TRIED_CELLS * (np.array(grid)[:, None] - 1)).round().astype(int)
+            cells = [np.broadcast_to(axis, grid)[rows, columns] for axis in axes]
+            flat = _call_on_arrays(self.function, cells, rows.shape, len(rows))
+            self._broadcasts = flat is not None and bool(
+                (np.abs(flat - values[rows, columns]) <= 1e-13 * np.abs(flat)).all()
+            )
+        return values[: shape[0]] if self._broadcasts else None
 
 
 def _flattened(variables: Sequence[Floats], shape: Shape) -> list[Floats]:
@@ -158,7 +180,7 @@ def _flattened(variables: Sequence[Floats], shape: Shape) -> list[Floats]:
     for variable in variables:
         row = np.empty(shape)
         row[...] = variable
-        rows.append(row if len(shape) == 1 else row.ravel())
+        rows += [row if row.ndim == 1 else row.ravel()]
     return rows
 
 
@@ -166,30 +188,32 @@ def _show_call(name: str, point: Sequence[float]) -> str:
     return f"{name}({', '.join(map(str, point))})"
 
 
-def _real_values(function: Callable[..., Any], arguments: Callable[[], Any]) -> Floats:
-    values = function(*arguments())
+def _real(values: Any) -> Floats:
     is_plain = type(values) is np.ndarray and values.dtype == np.float64
     return values if is_plain else real_array(values, "the value")
 
 
-def _values_of(function: Callable[..., Any], arguments: Callable[[], Any]) -> Floats | None:
-    """A function's values, or None if it fails. It gets new arrays, which it may overwrite."""
-    values = value_or_fault(_real_values, function, arguments)
-    return None if isinstance(values, Exception) else values
-
-
 def _call_on_arrays(
-    function: Callable[..., Any], variables: Sequence[Floats], shape: Shape
+    function: Callable[..., Any], variables: Sequence[Floats], shape: Shape, count: int
 ) -> Floats | None:
-    """A function's values at all points from one call, in a flat array; None if that fails."""
-    count = math.prod(shape)
+    """A function's values at all `count` points from one call, in a flat array; None if it fails.
+
+    It gets new arrays, which it may overwrite.
+    """
     # NumPy takes an array of one for a number, so a lone point goes in twice.
-    shape = (2, *shape) if count == 1 else shape
-    values = _values_of(function, lambda: _flattened(variables, shape))
+    shape, size = ((2, *shape), 2) if count == 1 else (shape, count)
+
+    def call() -> Floats:
+        return _real(function(*_flattened(variables, shape)))
+
+    try:
+        values = call()
+    except Exception as error:
+        if is_fault(error) or recurs(error, call):
+            return None
+        raise
     # One number back may be a constant or a reduction, such as np.max([x, 0]): ask each point.
-    if values is None or values.shape != (math.prod(shape),):
-        return None
-    return values[:1] if count == 1 else values
+    return None if values.shape != (size,) else values if size == count else values[:1]
 
 
 def _call_on_points(function: Callable[..., Any], points: Floats, name: str) -> Floats:
@@ -234,9 +258,9 @@ class ParameterNames(NamedTuple):
 
 def parameters_of(function: Any) -> ParameterNames:
     function = function.pyfunc if isinstance(function, np.vectorize) else function
-    if isinstance(function, np.ufunc):
+    if type(function) is np.ufunc:
         return ParameterNames(("x", "t")[: function.nin], function.nin)
-    if inspect.isfunction(function) and not vars(function):
+    if type(function) is FunctionType and not function.__dict__:
         # A fit reads these at every step, and `inspect.signature` takes thirty times as long.
         code = function.__code__
         names, count = code.co_varnames, code.co_argcount

@@ -131,7 +131,9 @@ def require(holds: Any, values: Any, demand: str) -> None:
 
 def common_shape(**arrays: Any) -> Shape:
     """The shape that the named arguments broadcast to."""
-    shapes = {name: np.shape(array) for name, array in arrays.items()}
+    shapes = {name: () if type(a) is float else np.shape(a) for name, a in arrays.items()}
+    if len(distinct := {*shapes.values()} - {()}) < 2:
+        return min(distinct, default=())
     try:
         return np.broadcast_shapes(*shapes.values()) if any(shapes.values()) else ()
     except ValueError:

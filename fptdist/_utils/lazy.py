@@ -1,6 +1,6 @@
 """Attributes that are computed on first use."""
 
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 __all__ = ["lazy", "without_lazy"]
@@ -24,10 +24,15 @@ else:
             return vars(instance).setdefault(self.attrname, self.func(instance))
 
 
+@cache
+def _lazy_names(cls: type) -> frozenset[str]:
+    return frozenset(name for name in dir(cls) if isinstance(getattr(cls, name, None), lazy))
+
+
 def without_lazy(thing: T) -> T:
     """A shallow copy that has yet to compute any of its lazy attributes."""
-    cls = type(thing)
-    twin = object.__new__(cls)
-    kept = (name for name in vars(thing) if not isinstance(getattr(cls, name, None), lazy))
-    vars(twin).update({name: vars(thing)[name] for name in list(kept)})
+    cls: Any = type(thing)
+    twin, dropped = object.__new__(cls), _lazy_names(cls)
+    # The copy is one step, during which no other thread can add an attribute.
+    twin.__dict__ = {name: v for name, v in vars(thing).copy().items() if name not in dropped}
     return twin

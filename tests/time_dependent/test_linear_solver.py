@@ -104,6 +104,36 @@ def test_against_the_log_density_solver(drift, leak, x0, shape, bend):
     assert_allclose(dist.at_upper.cdf(t), np.exp(plain.log_before((1,), t)), rtol=0, atol=2e-9)
 
 
+@pytest.mark.parametrize("dip", [0, 0.6])
+def test_a_wall_that_sets_off_at_an_infinite_speed(dip):
+    """It is made straight at first, but only while no path can reach it, however briefly."""
+
+    def level(t):
+        return np.exp(-np.sqrt(t)) - dip * np.exp(-(((t - 2e-3) / 3e-4) ** 2))
+
+    dist, t = fd.DiffusionFPT(lambda x: 2 - x, 0, level), np.geomspace(0.004, 1, 20)
+    plain = LogDensitySolver(dist._passage.equation, DEFAULT_TOLERANCE, 0.0)
+    expected = plain.log_before((1,), t)
+    promised = expected > np.log(1e-30)
+    assert_allclose(dist.logcdf(t)[promised], expected[promised], rtol=0, atol=2e-6)
+    assert_allclose(dist.logcdf(t), expected, rtol=0.02, atol=2e-6)
+    assert dip or dist._passage.solver._linear.backbone.strip.chunks[0].times[1] > 1e-3
+
+
+def test_lapses_spare_the_solver_its_tails():
+    def model(drift):
+        return fd.Mixture([collapsing(drift), stats.uniform(0, 9)], [0.98, 0.02])
+
+    t, decision = np.geomspace(1e-3, 8, 50), collapsing(9).at_lower
+    mixed = model(9)
+    assert_allclose(mixed.at_lower.pdf(t), 0.98 * decision.pdf(t) + 0.01 / 9, rtol=1e-6)
+    own, alone = mixed._passage._components[0].passage, decision._passage._whole
+    assert own.solver.statistics().solver == "linear" != alone.solver.statistics().solver
+    lik = fd.Likelihood(model, t, upper=np.arange(50) % 2 == 0)
+    slope = (lik(drift=9.001) - lik(drift=8.999)) / 0.002
+    assert_allclose(lik.value_and_grad(drift=9)[1]["drift"], slope, rtol=1e-5)
+
+
 @pytest.mark.parametrize("room", [2.0**-20, 2.0**-43])
 def test_a_start_beside_a_wall(room):
     """2^−43 is 1e-13."""

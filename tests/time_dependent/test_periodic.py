@@ -80,7 +80,7 @@ def test_the_map_agrees_with_the_march(kind):
         (Quantity.SURVIVAL, 1e-7),
     ):
         for side in (0, 1) if kind == "walls" else (1,):
-            marched = linear_solver(dist).backbone.read(quantity, side, t)[0]
+            marched = linear_solver(dist).backbone.checked.read(quantity, side, t)[0]
             found = by_periods(dist, quantity, side, t)[0]
             np.testing.assert_allclose(found, marched, rtol=0, atol=error)
 

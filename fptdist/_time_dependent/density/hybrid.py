@@ -70,7 +70,7 @@ class HybridSolver:
             return np.full(t.shape, np.nan)
         t = np.minimum(t, self.equation.calendar.horizon, dtype=float)
         with self._lock:
-            parts = [linear.rough_estimate(quantity, side, t) for side in sides]
+            parts = [linear.rough_estimate(quantity, side, t, floor) for side in sides]
             for logs, errors in parts if len(parts) > 1 else ():
                 # A side need not be refined where another is known to outweigh it.
                 floor = np.maximum(floor, np.where(errors < logs - 2, logs - 1, -np.inf))
@@ -81,9 +81,9 @@ class HybridSolver:
             for i, (side, rows) in enumerate(zip(sides, parts, strict=True)):
                 if not accurate[i].all() and (late := rows[1] == np.inf).any() and self._periods:
                     floors = np.broadcast_to(floor, t.shape)[late]
-                    check = partial(linear.is_accurate, quantity, t[late], floor=floors)
+                    check = partial(linear.promise.is_kept, quantity, t[late], floor=floors)
                     rows[:, late] = self._periods.estimate(quantity, side, t[late], check)
-                    accurate[i] = linear.is_accurate(quantity, t, rows, floor)
+                    accurate[i] = linear.promise.is_kept(quantity, t, rows, floor)
         return _sum_of(parts, accurate)
 
     def _completed(self, logs: Floats, question: Question) -> Floats:
@@ -124,7 +124,7 @@ class HybridSolver:
             with self._lock:
                 parts = [outlook.to_come(side, t, stop) for side in outcomes]
             logs = _sum_of(
-                parts, [linear.is_accurate(Quantity.TO_COME, t, p, -np.inf) for p in parts]
+                parts, [linear.promise.is_kept(Quantity.TO_COME, t, p, -np.inf) for p in parts]
             )
             if (missing := np.isnan(logs)).any() and self._periods:
                 logs[missing] = self._between_by_periods(outcomes, t[missing], stop)
@@ -136,7 +136,7 @@ class HybridSolver:
         """`log_between` for a `stop` that the march doesn't reach; nan where it is not known."""
         linear, periods, end, parts = self._linear, self._periods, np.array([stop]), []
         assert linear is not None and periods is not None
-        check = partial(linear.is_accurate, Quantity.TO_COME, t, floor=-np.inf)
+        check = partial(linear.promise.is_kept, Quantity.TO_COME, t, floor=-np.inf)
         with self._lock:
             for side in outcomes:
                 after, total = (

@@ -17,7 +17,7 @@ from ..._numerics.arrays import ArrayFunction, Floats
 from ..._utils.callables import suppress_faults
 from ..._utils.fingerprint import Fingerprint, needs_fingerprint
 from ..._utils.lazy import lazy
-from ._equation import accumulate
+from ._equation import accumulate, greatest_moves
 from .probes import BLOCK, EARLY, early_shares, probe_times
 
 # A function's values, and an offset that keeps them from 0, where rounding would look rough.
@@ -163,11 +163,10 @@ class Equation:
         """As `free_steps`, for a linear model that pushes no less from y to y + `reaches`."""
         return self.free_steps(y, t)
 
-    def free_path(self, y: float, t: Floats) -> tuple[Floats, Floats, Floats]:
-        """The mean, the variance and the gain at the times `t`, from y at the first."""
+    def free_moments(self, y: float, t: Floats) -> tuple[float, float]:
+        """The mean and the variance at the last of the times `t`, from y at the first."""
         shifts, gains, variances = self.free_steps(y, t)
-        mean = y + accumulate(shifts, gains, 0.0)
-        return mean, accumulate(variances, gains * gains, 0.0), accumulate(0 * shifts, gains, 1.0)
+        return y + accumulate(shifts, gains, 0.0)[-1], accumulate(variances, gains * gains, 0.0)[-1]
 
     def rounding(self, times: Times) -> float:
         """The relative error of the coefficients, if it is more than that of a float."""
@@ -276,16 +275,9 @@ class Equation:
 
     def _time_to_move(self, distance: float) -> float:
         def moves(longest: float) -> Floats:
-            """The greatest change by each time of a ladder: over `distance`, or in e-folds."""
             t = longest * _LADDER
             with np.errstate(all="ignore"):
-                mean, variance, gain = self.free_path(self.start, t)
-                if abs((folds := np.log(gain))[1]) > 1e-6:
-                    # A rate that goes as 1/t acts alike on every scale of time, and so sets none.
-                    powers = np.diff(folds) / np.diff(t) * (t[1:] + t[:-1])
-                    folds = np.fmin(np.abs(folds), np.append(0, np.abs(powers - powers[0])))
-                rows = np.array([mean, variance / distance, folds * distance, *self.walls(t)])
-                return np.asarray(np.fmin(np.abs(rows - rows[:, :1]).max(axis=0) / distance, 1.0))
+                return greatest_moves(t, *self.free_steps(self.start, t), self.walls(t), distance)
 
         # Upwards from a tiny time, by strides that read little beyond the first change.
         known = min(max(2.0**-100, 1e-9 * abs(self.t0)), self.calendar.horizon)

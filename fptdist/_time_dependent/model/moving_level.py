@@ -234,7 +234,7 @@ class _FactorisedProblem(MovingLevelProblem):
         return (gains - 1) * y, gains, variances
 
     def watch_functions(self) -> None:
-        if not self.free_path(self.start, np.array([0.0, self.time_scale / 4]))[1][-1] > 0:
+        if not self.free_moments(self.start, np.array([0.0, self.time_scale / 4]))[1] > 0:
             raise not_increasing(self.t0)
         super().watch_functions()
 

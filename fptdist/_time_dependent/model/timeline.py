@@ -32,6 +32,8 @@ _CORNERED = 1e-6
 # Weibull's function is singular at 0, so a piece that starts there is cut at these shares.
 _TOWARDS_ZERO = np.array([1 / 81, 1 / 27, 1 / 9, 1 / 3])
 _FIRST_EDGES = np.array([0.0, *_TOWARDS_ZERO[1:], 1.0])
+# A power of t has a series of 16 terms on a piece that ends this many times as late as it begins.
+_GRADING = 3.5
 # A span ends where the walls have closed in to this share of their distance at its start.
 _NARROWED = 0.02
 _GLANCE = np.linspace(0, 1, 33)
@@ -73,10 +75,16 @@ def function_error(tolerance: Tolerance) -> float:
 
 
 class Timeline:
-    """The `spans` of time that have been read so far. The first is about `first_length` long."""
+    """The `spans` of time that have been read so far. The first is about `first_length` long.
 
-    def __init__(self, equation: Equation, tolerance: Tolerance, first_length: float) -> None:
+    With a `first_cut`, the first piece ends there, and the functions may be singular before that.
+    """
+
+    def __init__(
+        self, equation: Equation, tolerance: Tolerance, first_length: float, first_cut: float = 0.0
+    ) -> None:
         self._equation, self._tolerance, self._first_length = equation, tolerance, first_length
+        self._first_cut = first_cut
         self.spans: list[Span] = []
         # The latest break so far. It is infinite once the functions can be followed no further.
         self._last_break = -math.inf
@@ -168,13 +176,16 @@ class Timeline:
         equation = self._equation
         reach = min(stop + 0.2 * (stop - start), equation.calendar.horizon)
         breaks = equation.calendar.breaks_within(start, reach)[:_MOST_PIECES]
-        if not breaks.size:
-            if start:
-                return np.linspace(start, stop, count + 1), breaks
-            return stop * _FIRST_EDGES, breaks
-        edges = np.append(start, breaks)
-        if len(breaks) < _MOST_PIECES and stop - breaks[-1] > 0.2 * (stop - start):
-            edges = np.append(edges, stop)
+        if breaks.size:
+            edges = np.append(start, breaks)
+            if len(breaks) < _MOST_PIECES and stop - breaks[-1] > 0.2 * (stop - start):
+                edges = np.append(edges, stop)
+        else:
+            edges = np.linspace(start, stop, count + 1) if start else stop * _FIRST_EDGES
+        if start < (cut := self._first_cut) < edges[-1]:
+            count = math.ceil(math.log(edges[-1] / cut, _GRADING))
+            graded = cut * (edges[-1] / cut) ** (np.arange(count) / count)
+            edges = np.concatenate([[0.0], graded, edges[-1:]])
         return edges, breaks
 
 

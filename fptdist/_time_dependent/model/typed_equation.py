@@ -11,18 +11,20 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit, exprel
+from scipy.special import expit
 
 from ..._numerics._extremes import extremes
 from ..._numerics.arrays import Coefficient, Floats
 from ..._utils.callables import (
     array_function,
+    depends_on_time,
     fault,
+    first_value,
     function_of_x_and_t,
-    required_arguments,
     suppress_faults,
 )
 from ..._utils.lazy import lazy
+from ._equation import linear_steps
 from .equation import LOWER, SIGNS, UPPER, Calendar, Equation, Signal, StateEnd, Times
 
 # Beside an end at x ≠ 0, functions of x keep half their digits up to this share of x from it.
@@ -51,7 +53,7 @@ class GivenWall(NamedTuple):
 
     @property
     def first(self) -> float:
-        return float(array_function(self.position, self.name)(np.array(0.0)))
+        return first_value(self.position, self.name)
 
 
 Walls = tuple[GivenWall | None, GivenWall | None]
@@ -75,9 +77,9 @@ class TypedEquation(Equation):
         domain: tuple[float, float] = (-math.inf, math.inf),
     ) -> None:
         self._drift = function_of_x_and_t(drift, "drift")
-        self._sigma = function_of_x_and_t(sigma, "sigma")
-        self._constant_sigma = None if callable(sigma) else np.full(1, sigma, dtype=float)
-        self._in_time = [callable(f) and len(required_arguments(f)) == 2 for f in (drift, sigma)]
+        self._sigma = function_of_x_and_t(sigma, "sigma") if callable(sigma) else None
+        self._constant_sigma = np.array([1.0 if self._sigma else sigma], dtype=float)
+        self._in_time = depends_on_time(drift), depends_on_time(sigma)
         self.depends_on_both = any(self._in_time)
         self.given_walls = walls
         self._walls: list[Any]
@@ -89,11 +91,13 @@ class TypedEquation(Equation):
             for sign, shielded, end in zip(SIGNS, inside, domain, strict=True)
         )
         self._length = self._high - self._low
+        self._has_finite_end = self._low > -math.inf or self._high < math.inf
         if math.isinf(self._length):
             ends = [end for end in (self._low, self._high) if math.isfinite(end)]
             known = [x0, *(w.first for w in walls if w and ends)]
             self._length = max((abs(x - end) for x in known for end in ends), default=1.0)
         self._doubling = self._doubling_distance()
+        self._is_mapped = self._doubling is not None or self._has_finite_end
         # Where floats end in x, the coefficients in Y stay as they are.
         self._limits = [sign * math.log(_LONGEST) for sign in SIGNS]
         lower, upper = (self._end(side, walls[side], inside[side]) for side in (LOWER, UPPER))
@@ -102,6 +106,10 @@ class TypedEquation(Equation):
                 margin = self._length * math.exp(-_OFF_THE_END / max(end.growth, 1.0))
                 x0 -= sign * max(margin, 4 * _END_RESOLUTION * abs(place))
         super().__init__(float(self.coordinate(np.array(x0))), (lower, upper), calendar)
+        if not self._is_mapped:
+            self.first_ends = [
+                w.first if w else s * math.inf for s, w in zip(SIGNS, walls, strict=True)
+            ]
 
     def _doubling_distance(self) -> float | None:
         """The distance in which sigma doubles, if it grows in proportion to x; else None.
@@ -109,7 +117,7 @@ class TypedEquation(Equation):
         It only chooses a coordinate, and enters no answer.
         """
         walls = [wall for wall in self.given_walls if wall]
-        if self._constant_sigma is not None or self._has_finite_end or len(walls) != 1:
+        if self._sigma is None or self._has_finite_end or len(walls) != 1:
             return None
         reaches = (self.x0 - walls[0].first) * np.append(0, 10 ** np.linspace(-1, 5, 25))
         with suppress_faults():
@@ -183,14 +191,6 @@ class TypedEquation(Equation):
 
         return StateEnd(None, reflects, counts, cut, growth, bool(drift_ratio[-1] > 1e-9))
 
-    @property
-    def _has_finite_end(self) -> bool:
-        return math.isfinite(self._low) or math.isfinite(self._high)
-
-    @property
-    def _is_mapped(self) -> bool:
-        return self._doubling is not None or self._has_finite_end
-
     def coordinate(self, x: Floats) -> Floats:
         if not self._is_mapped:
             return x
@@ -244,7 +244,7 @@ class TypedEquation(Equation):
 
     def in_x(self, x: Floats, t: Floats) -> tuple[Floats, Floats]:
         """The user's drift and sigma."""
-        sigma = self._sigma(x, t) if self._constant_sigma is None else self._constant_sigma
+        sigma = self._sigma(x, t) if self._sigma else self._constant_sigma
         if extremes(sigma)[0] < 0:
             worst = np.unravel_index(np.argmin(sigma), sigma.shape)
             place, time = (float(np.broadcast_to(a, sigma.shape)[worst]) for a in (x, t))
@@ -272,7 +272,7 @@ class TypedEquation(Equation):
         x, parts = self.position(self._clipped(y))[:, None], []
         if self._in_time[0]:
             parts.append((_across_places(self._drift(x, t)), self.least_drift))
-        if self._in_time[1]:
+        if self._sigma and self._in_time[1]:
             parts.append((_across_places(self._sigma(x, t)), 0.0))
         return parts + self.wall_signals(t) or [(np.ones(t.shape), 0.0)]
 
@@ -314,17 +314,9 @@ class TypedEquation(Equation):
 
     def _linear_steps(self, y: float, t: Floats, offsets: Floats) -> tuple[Floats, Floats, Floats]:
         """As `free_steps`, with the greatest slope of the drift and variance out to `offsets`."""
-        lengths, places = t[1:] - t[:-1], np.full((1 + len(offsets), offsets.shape[1]), y)
+        places = np.full((1 + len(offsets), offsets.shape[1]), y)
         places[1:] += offsets
-        drifts, variances = self.at(places, t[:-1] + lengths / 2)
-        change = drifts[1:] - drifts[0]
-        variance = variances.max(axis=0) if variances.ndim > 1 else variances
-        if extremes(change) == (0, 0):
-            return drifts[0] * lengths, np.ones(lengths.shape), variance * lengths
-        log_gains = (change / offsets).max(axis=0) * lengths
-        with np.errstate(over="ignore", invalid="ignore"):
-            gains, spans = np.exp(log_gains), lengths * exprel(log_gains)
-            return drifts[0] * spans, gains, variance * spans * (gains + 1) / 2
+        return linear_steps(t, offsets, *self.at(places, (t[1:] + t[:-1]) / 2))
 
 
 @cache

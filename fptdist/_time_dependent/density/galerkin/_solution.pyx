@@ -1,16 +1,16 @@
 """One solution of the Fokker–Planck equation as Python sees it: advance it, branch it, read it."""
 
+cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.mem cimport PyMem_RawFree, PyMem_RawRealloc
 from cpython.pyport cimport PY_SSIZE_T_MAX
-from libc.math cimport INFINITY, ceil, exp, fabs, isfinite, isnan, log
+from libc.math cimport ceil, exp, fabs, log
 from libc.string cimport memcpy, memset
 
 from fptdist._numerics._chebyshev cimport clenshaw
 from fptdist._time_dependent.density.galerkin._march cimport (
     EDGE_ROWS,
     TAKEN,
-    Control,
     Record,
     State,
     Table,
@@ -36,14 +36,6 @@ import numpy as np
 
 from ...._numerics.gauss import gauss_legendre
 from .. import results
-from . import radau_rule
-
-cpdef enum Quantity:
-    DENSITY
-    ARRIVED
-    SURVIVAL
-    # The probability of arriving after t, and by the solution's `stop`.
-    TO_COME
 
 cdef enum:
     # The log-density solver is the cheaper for a piece of a table that needs more steps than this.
@@ -59,16 +51,6 @@ globals()["SAME_TIME"] = SAME_TIME
 # A solution gives up after this much work, which takes a second or two; each break earns it more.
 cdef double MOST_WORK = 2e7, WORK_FOR_A_BREAK = 2e4
 cdef double LOG_EXTINCT = results.LOG_EXTINCT
-# The error is taken to be this many times the difference, since the two may err alike in part; and
-# at least this share of what the finer one aims at, since they may agree by chance.
-cdef double SAFETY = 2, CHANCE = 0.05
-# A cdf keeps an early error, so one chance agreement lasts. Its floor is this many times higher.
-cdef double LASTING = 3
-# Two solutions that differ by this share have no digit in common.
-cdef double UNRELATED = 0.3
-# The shares of a step at which two solutions are compared: just after its start, and its stages.
-cdef double SHARES[POINTS]
-SHARES = np.append(1e-3, radau_rule.SHARES)
 
 _threads = threading.local()
 
@@ -128,34 +110,13 @@ cdef void widen(State* state, double scale, double offset) noexcept nogil:
     state.modes = modes
 
 
+@cython.final
 cdef class GalerkinSolution:
     """A solution on a `strip.Strip`, as far as it has been advanced. See `Control` for the options.
 
     It is consistent between any two steps, so an interrupt does no harm. Its owner must keep two
     threads from advancing it at once.
     """
-
-    cdef Control control
-    cdef State state
-    cdef Record* records
-    cdef Py_ssize_t room, chunk, piece, steps_in_piece
-    cdef int first_modes
-    cdef object strip
-    # The state just before each break, and the chunk and the piece that it was about to enter.
-    cdef list checkpoints
-    # The solution of a neighbouring model whose steps this one repeats, if there is one.
-    cdef GalerkinSolution model
-    # The solution that checks this one, if there is one, and its step at the present time.
-    cdef GalerkinSolution coarser
-    cdef Py_ssize_t twin
-    # For `TO_COME`: its last time; and by step, what arrives after it, over its exp(log_scale).
-    cdef double stop
-    cdef double[::1] later
-    cdef readonly list break_times
-    cdef readonly Py_ssize_t steps, tries, extinct_steps
-    cdef readonly double work
-    # Whether it can take no further step.
-    cdef readonly bint has_ended
 
     def __init__(self, strip, dict control, GalerkinSolution model=None):
         self.strip, self.control, self.checkpoints, self.break_times = strip, control, [], []
@@ -324,22 +285,12 @@ cdef class GalerkinSolution:
         """The Legendre series in ξ of the density at `end`, up to a factor."""
         return np.array(<double[:self.state.modes]>self.state.density)
 
-    def values(self, Quantity quantity, int side, const double[::1] t):
-        """The log of a quantity at each time; nan where it is noise, or can't be reached."""
-        cdef Py_ssize_t i, index = 0
-        cdef double unit, value
-        self.advance(np.max(t, initial=0.0))
-        result = np.full(t.shape[0], np.nan)
-        cdef double[::1] logs = result
-        with nogil:
-            for i in range(t.shape[0] if self.steps else 0):
-                if t[i] <= self.state.t * (1 + SAME_TIME):
-                    index = self.step_at(t[i], index)
-                    value = self.value(index, quantity, side, t[i], &unit)
-                    logs[i] = unit + log(value)
-        return result
+    def log_survival(self, double t):
+        """The log of the survival at a time that has been reached; nan if it is noise."""
+        cdef double unit, value = self.value(self.step_at(t, 0), SURVIVAL, 0, t, &unit)
+        return unit + log(value)
 
-    cdef inline Py_ssize_t step_at(self, double t, Py_ssize_t guess) noexcept nogil:
+    cdef Py_ssize_t step_at(self, double t, Py_ssize_t guess) noexcept nogil:
         """The step that holds t. A time between two steps belongs to the first."""
         cdef Py_ssize_t low = 0, high = self.steps - 1, middle
         t /= 1 + SAME_TIME
@@ -353,7 +304,7 @@ cdef class GalerkinSolution:
                 high = middle
         return low
 
-    cdef inline double value(
+    cdef double value(
         self, Py_ssize_t index, Quantity quantity, int side, double t, double* log_unit
     ) noexcept nogil:
         """A quantity at t, in a unit that keeps it within floats. It is negative if it is noise."""
@@ -374,104 +325,3 @@ cdef class GalerkinSolution:
             log_unit[0] += fabs(self.control.tilt) + (2 * side - 1) * self.control.tilt
             return clenshaw(record.mass, POINTS, 2 * share - 1)
         return clenshaw(record.flux[side], STAGES, 2 * share - 1)
-
-
-cdef class CheckedSolution:
-    """A solution, and a coarser one whose difference from it is taken for its error.
-
-    That error is the largest at any stage of a step, so that no chance crossing hides it.
-    """
-
-    cdef readonly GalerkinSolution fine, coarse
-    # For each quantity and side, two numbers for each step: see `compare`.
-    cdef dict errors
-
-    def __init__(self, GalerkinSolution fine, GalerkinSolution coarse):
-        self.fine, self.coarse, self.errors, fine.coarser = fine, coarse, {}, coarse
-
-    def advance(self, double t):
-        """Go on to t if that can be done, and return the time up to which `read` can answer."""
-        cdef Py_ssize_t last
-        self.fine.advance(t)
-        self.coarse.advance(self.fine.state.t)
-        for last in range(self.fine.steps - 1, -1, -1):
-            if self.fine.records[last].end <= self.coarse.state.t * (1 + SAME_TIME):
-                return self.fine.records[last].end * (1 + SAME_TIME)
-        return 0.0
-
-    def count_to(self, int side, double stop):
-        """Prepare `TO_COME` for one side, up to a `stop` that has been reached."""
-        self.errors.pop((<int>TO_COME, side), None)
-        self.fine.count_to(side, stop)
-        self.coarse.count_to(side, stop)
-
-    cdef void compare(
-        self, Py_ssize_t index, Quantity quantity, int side, double* error
-    ) noexcept nogil:
-        """The logs of a step's relative error, and of a bound on its values if they are noise."""
-        cdef const Record* record = self.fine.records + index
-        cdef double t, own, other, unit, other_unit, relative = 1e-16, bound = -INFINITY
-        cdef Py_ssize_t twin = 0
-        cdef int j
-        cdef double least = CHANCE * self.fine.control.error
-        if quantity == DENSITY:
-            least *= 0.1 / (record.end - record.start)
-        elif quantity == ARRIVED:
-            least *= LASTING * exp(record.log_scale - (2 * side - 1) * self.fine.control.tilt)
-        else:
-            least = 0
-        # Nothing is to come at the very end of the last step.
-        for j in range(POINTS - (quantity == TO_COME)):
-            t = record.start + (record.end - record.start) * SHARES[j]
-            twin = self.coarse.step_at(t, twin)
-            own = self.fine.value(index, quantity, side, t, &unit)
-            other = self.coarse.value(twin, quantity, side, t, &other_unit)
-            if not isfinite(own + other + unit + other_unit):
-                relative = bound = INFINITY
-            elif own > 0 and other > 0:
-                relative = max(relative, fabs(log(own / other) + (unit - other_unit)), least / own)
-            else:
-                relative = INFINITY
-            # A value that has underflowed is not known to be 0.
-            bound = max(
-                bound, unit + log(2 * fabs(own) + 1e-300), other_unit + log(2 * fabs(other))
-            )
-        error[0], error[1] = log(SAFETY * relative), bound
-
-    def read(self, Quantity quantity, int side, const double[::1] t):
-        """Rows of the log of a quantity and of its absolute error; −inf and a bound, for noise.
-
-        Where the solutions don't reach, the error is infinite.
-        """
-        cdef Py_ssize_t count = t.shape[0], index = 0, i
-        cdef double latest = 0, earliest, reach, value, unit
-        for i in range(count):
-            latest = max(latest, t[i])
-        reach = self.advance(latest)
-        earliest = self.fine.records[0].start if reach else 0.0
-        known = self.errors.get((<int>quantity, side))
-        if known is None or len(known) <= self.fine.steps:
-            longer = np.full((2 * self.fine.steps + 1, 2), np.nan)
-            if known is not None:
-                longer[: len(known)] = known
-            known = self.errors[<int>quantity, side] = longer
-        result = np.empty((2, count))
-        cdef double[:, ::1] errors = known, rows = result
-        with nogil:
-            for i in range(count):
-                rows[0, i], rows[1, i] = -INFINITY, INFINITY
-                if not earliest < t[i] <= reach:
-                    continue
-                index = self.fine.step_at(t[i], index)
-                if isnan(errors[index, 0]):
-                    self.compare(index, quantity, side, &errors[index, 0])
-                value = self.fine.value(index, quantity, side, t[i], &unit)
-                # A log so large that its last digits are lost may differ by more than 1.
-                if value > 0 and (
-                    errors[index, 0] < log(UNRELATED) or errors[index, 0] < log(-1e-5 * unit)
-                ):
-                    rows[0, i] = unit + log(value)
-                    rows[1, i] = rows[0, i] + errors[index, 0]
-                else:
-                    rows[1, i] = errors[index, 1]
-        return result

@@ -17,6 +17,7 @@ from ...model.equation import LOWER, SIGNS, UPPER
 from ...model.timeline import Timeline
 from ._solution import best_tilt
 from .pair import FINER, Aim, Pair, Paths
+from .quiet_start import quiet_time, straightened
 from .strip import Strip
 
 # The error that the coarser solution aims at: over the relative one that is promised, so that
@@ -54,20 +55,30 @@ class Family:
     """
 
     def __init__(self, paths: Paths, tolerance: Tolerance, log_condition: float) -> None:
-        self.paths, self.tolerance, equation = paths, tolerance, paths.equation
-        self.support = paths.support()
+        self.support, self.tolerance = paths.support(), tolerance
         self.log_least = tolerance.log_least + log_condition
+        # Paths that are left out must be negligible beside the least probability.
+        self._full_depth = 8 - self.log_least - math.log(tolerance.relative)
+        self._quiet_time = (
+            0.0 if paths.start else quiet_time(paths.equation, tolerance, self._full_depth)
+        )
+        self.paths = self.as_solved(paths)
+        equation = self.paths.equation
         self.absorbing = tuple(bool(end.wall) and not end.reflects for end in equation.ends)
         # From each wall that absorbs to the nearest start.
         self.gaps = [
             abs(equation.first_ends[side] - self.support[side]) if absorbs else math.inf
             for side, absorbs in enumerate(self.absorbing)
         ]
-        # Paths that are left out must be negligible beside the least probability.
-        self._full_depth = 8 - self.log_least - math.log(tolerance.relative)
         self.backbone: Pair | None = None
         if any(self.absorbing) and not any(end.cut for end in equation.ends):
             self.backbone = self._made_backbone()
+
+    def as_solved(self, paths: Paths) -> Paths:
+        """These paths or a neighbour's, with straight walls for as long as no path can tell."""
+        if not self._quiet_time:
+            return paths
+        return paths._replace(equation=straightened(paths.equation, self._quiet_time))
 
     def _made_backbone(self) -> Pair | None:
         equation, tolerance = self.paths.equation, self.tolerance
@@ -80,7 +91,7 @@ class Family:
         strip = Strip(
             equation,
             tolerance,
-            Timeline(equation, tolerance, span),
+            Timeline(equation, tolerance, span, self._quiet_time),
             self.support,
             open_sides,
             depth,
@@ -114,7 +125,7 @@ class Family:
             backbone.close_ups["finer"] = pair
         return backbone.close_ups["finer"]
 
-    def action(self, side: int) -> float:
+    def _action(self, side: int) -> float:
         """gap²/(2σ²): the limit of −t times the log of the density at a wall, as t falls to 0."""
         return self.gaps[side] ** 2 / (2 * self._variance)
 
@@ -128,7 +139,7 @@ class Family:
         chunks, half = self.backbone.strip.chunks[:1], self._first_width / 2
         depth, times = _SPARE_DEPTH - self.log_least, []
         for side, gap in enumerate(self.gaps):
-            t = self.action(side) / depth
+            t = self._action(side) / depth
             for _ in range(3 if 0 < gap < math.inf else 0):
                 # A drift towards the wall lowers the tilt that is needed, and the depth with it.
                 tilt = best_tilt(chunks, side, SIGNS[side] * (1 - gap / half), t) / half
@@ -142,7 +153,7 @@ class Family:
         backbone = self.backbone
         wall = int(self.gaps[UPPER] < self.gaps[LOWER]) if side is None else side
         wide = octave // LAYER_OCTAVES * LAYER_OCTAVES
-        is_layer = octave < 0 and self.action(wall) < 4 * backbone.aim.focus * 2.0**wide
+        is_layer = octave < 0 and self._action(wall) < 4 * backbone.aim.focus * 2.0**wide
         if is_layer and self.paths.start is not None:
             # Where the density of starts vanishes at the wall, the others' errors swamp the layer.
             variance = self._variance * backbone.aim.focus * 2.0**wide

@@ -6,6 +6,9 @@ parameters, so one short difference gives its derivative. It costs one table and
 
 from __future__ import annotations
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from ...._numerics.arrays import Floats
@@ -24,51 +27,47 @@ class NeighbourSolver(GalerkinSolver):
     def __init__(self, centre: GalerkinSolver, paths: Paths) -> None:
         # The centre's pairs, gaps and bands serve both; only what is read from a pair differs.
         vars(self).update(vars(centre))
-        self._own_paths, self._strips = paths, dict[Strip, NeighbouringStrip]()
+        self.paths, self._own_paths = paths, self._family.as_solved(paths)
+        self._strips: dict[Strip, NeighbouringStrip] = {}
         self._solutions: dict[Pair, GalerkinSolution | None] = {}
 
     def is_near(self) -> bool:
         """Whether the meshes that the centre has made so far suit the neighbour."""
         assert self.backbone is not None
         strip = self.backbone.strip
-        shift = np.abs(np.subtract(self._own_paths.support(), self._family.support)).max()
-        if shift > _NEAR * self.paths.equation.gap or not self._solution(self.backbone):
+        ends = zip(self.paths.support(), self._family.support, strict=True)
+        shift = max(abs(own - other) for own, other in ends)
+        if shift > _NEAR * self.backbone.paths.equation.gap or not self._solution(self.backbone):
             return False
         return all(self._strips[strip].chunk(index) for index in range(len(strip.chunks)))
 
     def _solution(self, pair: Pair) -> GalerkinSolution | None:
-        """The finer solution of one of the centre's pairs, repeated for the neighbour."""
+        """The coarser solution of one of the centre's pairs, repeated for the neighbour."""
         if pair not in self._solutions:
             if pair.strip not in self._strips:
                 self._strips[pair.strip] = NeighbouringStrip(pair.strip, self._own_paths.equation)
             strip = self._strips[pair.strip]
-            solution = GalerkinSolution(strip, pair.control(is_finer=True), pair.fine)
+            solution = GalerkinSolution(strip, pair.control(is_finer=False), pair.coarse)
             if strip.chunk(0) is None:
                 return self._solutions.setdefault(pair, None)
             if pair.branch is None:
                 self._own_paths.place(solution, strip, pair.aim.tilt)
             else:
                 trunk, number = self._solution(pair.branch[0]), pair.branch[1]
-                time = pair.branch[0].fine.break_times[number]
+                time = pair.branch[0].coarse.break_times[number]
                 if trunk is None or not trunk.advance(time * (1 + 1e-12)):
                     return self._solutions.setdefault(pair, None)
                 solution.resume(trunk, number)
             self._solutions[pair] = solution
         return self._solutions[pair]
 
-    def _read(self, pair: Pair, quantity: Quantity, side: int, t: Floats) -> Floats:
-        rows = pair.read(quantity, side, t)
-        solution, known = self._solution(pair), rows[0] > -np.inf
-        change = np.zeros(len(t))
-        change[known] = (
-            solution.values(quantity, side, t[known]) - rows[0, known] if solution else np.nan
-        )
-        return np.where(np.isnan(change), [[-np.inf], [np.inf]], rows + change)
+    def _read(
+        self, pair: Pair, quantity: Quantity, side: int, t: Floats, floor: Any = -np.inf
+    ) -> Floats:
+        rows = pair.checked.read(quantity, side, t)
+        pair.checked.move_to(partial(self._solution, pair), quantity, side, t, floor, rows)
+        return rows
 
     def _action(self, side: int) -> float:
         assert self.backbone is not None
-        own = self._strips[self.backbone.strip]
-        if not own.chunks:
-            return super()._action(side)
-        gap = self._own_paths.equation.first_ends[side] - self._own_paths.support()[side]
-        return float(gap * gap / (2 * own.chunks[0].rows_at_start()[3]))
+        return self.paths.action(side, self._strips[self.backbone.strip])

@@ -106,8 +106,10 @@ class Outlook:
         if not self._reaches(stop):
             return unknown(len(t))
         backbone.checked.count_to(side, stop)
-        rows = backbone.read(Quantity.TO_COME, side, t)
-        if (failed := np.flatnonzero(~solver.is_accurate(Quantity.TO_COME, t, rows, -np.inf))).size:
+        rows = backbone.checked.read(Quantity.TO_COME, side, t)
+        if (
+            failed := np.flatnonzero(~solver.promise.is_kept(Quantity.TO_COME, t, rows, -np.inf))
+        ).size:
             # Where the backbone is rough, close-ups may give what has come so far.
             times = np.append(t[failed], stop)
             arrived = solver.rough_estimate(Quantity.ARRIVED, side, times)
@@ -124,8 +126,8 @@ class Outlook:
         aim = self._backbone.aim.finer()._replace(focus=horizon, settling=0.0)
         if not solver.reaches(horizon):
             return None
-        pair = Pair(solver.paths, strip, aim, self._backbone.log_lost)
-        logs, errors = pair.read(Quantity.SURVIVAL, 0, np.array([horizon]))[:, 0]
+        pair = Pair(self._backbone.paths, strip, aim, self._backbone.log_lost)
+        logs, errors = pair.checked.read(Quantity.SURVIVAL, 0, np.array([horizon]))[:, 0]
         if not errors < logs + math.log(solver.tolerance.absolute):
             return None
         low, high = strip.chunks[-1].edges_at_end()

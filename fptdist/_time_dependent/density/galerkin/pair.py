@@ -10,7 +10,8 @@ import numpy as np
 from ...._numerics.arrays import Floats, log_difference
 from ...model.equation import LOWER, SIGNS, UPPER, Equation
 from ...model.start import RandomStart
-from ._solution import CheckedSolution, GalerkinSolution, Quantity
+from ._checked import CheckedSolution
+from ._solution import GalerkinSolution
 from .strip import Strip
 
 # The finer solution aims at this share of the coarser one's error.
@@ -51,6 +52,11 @@ class Paths(NamedTuple):
             return self.equation.start, self.equation.start
         low, high = self.equation.coordinate(np.array([self.start.low, self.start.high])).tolist()
         return low, high
+
+    def action(self, side: int, strip: Strip) -> float:
+        """gap²/(2σ²), for the nearest start to one wall and the sigma that a strip begins with."""
+        gap = self.equation.first_ends[side] - self.support()[side]
+        return gap * gap / (2 * max(float(strip.chunks[0].rows_at_start()[3]), 1e-300))
 
     def place(self, solution: GalerkinSolution, strip: Strip, tilt: float) -> None:
         """Start a solution with those of these paths that begin within its strip."""
@@ -97,7 +103,8 @@ class Pair:
         else:
             self.fine.resume(branch[0].fine, branch[1])
             self.coarse.resume(branch[0].coarse, branch[1])
-        self.checked = CheckedSolution(self.fine, self.coarse)
+        safety = _ROUNDING_SAFETY if aim.tilt and aim.error < _NEAR_ROUNDING else 1.0
+        self.checked = CheckedSolution(self.fine, self.coarse, safety, log_lost)
         # The pairs that have been made for some of this one's times; None where none could be.
         self.close_ups: dict[Any, Pair | None] = {}
 
@@ -111,19 +118,6 @@ class Pair:
             "reflecting": int(sum(SIGNS[side] for side in barriers)),
             "far_edge": int(sum(SIGNS[side] for side in open_sides)),
         }
-
-    def read(self, quantity: Quantity, side: int, t: Floats) -> Floats:
-        """Rows of the log of a quantity, which is −inf for noise, and of its absolute error."""
-        rows = self.checked.read(quantity, side, t)
-        if self.aim.tilt and self.aim.error < _NEAR_ROUNDING:
-            rows[1] += math.log(_ROUNDING_SAFETY)
-        if self.log_lost > -math.inf:
-            # While that is negligible, a hazard times t is less than twice the depth.
-            lost = self.log_lost + (
-                np.log(-2 * self.log_lost / t) if quantity == Quantity.DENSITY else 0.0
-            )
-            np.maximum(rows[1], lost, out=rows[1])
-        return rows
 
     def after_break(self, number: int, delay: float) -> Pair:
         """A close-up whose fluxes are accurate from this long after the break of this number."""

@@ -2,9 +2,7 @@
 
 A value is read from the backbone, and then from close-ups until it keeps the promise. `family.py`
 makes those pairs, but for the close-ups just after a break, past which a pair takes long steps.
-
-An estimate is two rows: the logs of some values, and those of their absolute errors. A value that
-is only noise is −inf, with a bound on it for its error.
+`_checked.pyx` says what an estimate is.
 """
 
 from __future__ import annotations
@@ -20,6 +18,7 @@ from ...._numerics.arrays import Floats
 from ...._utils.lazy import lazy
 from ...model import future
 from ..results import LOG_EXTINCT
+from ._checked import Promise
 from ._solution import SAME_TIME, Quantity
 from .family import LAYER_OCTAVES, Family
 from .pair import Pair, Paths, unknown
@@ -41,12 +40,13 @@ class GalerkinSolver:
     def __init__(self, paths: Paths, tolerance: Tolerance, log_condition: float) -> None:
         self.paths, self.tolerance = paths, tolerance
         self._family = Family(paths, tolerance, log_condition)
-        self.backbone, self._log_least = self._family.backbone, self._family.log_least
-        self._log_absolute = math.log(tolerance.absolute) + log_condition
+        self.backbone, self.promise = self._family.backbone, Promise(tolerance, log_condition)
 
-    def _read(self, pair: Pair, quantity: Quantity, side: int, t: Floats) -> Floats:
+    def _read(
+        self, pair: Pair, quantity: Quantity, side: int, t: Floats, floor: Any = -np.inf
+    ) -> Floats:
         """One pair's estimate. Every value that this solver gives is read here."""
-        return pair.read(quantity, side, t)
+        return pair.checked.read(quantity, side, t)
 
     def reaches(self, t: float) -> bool:
         """Whether it is worth marching to t, which is not so after very many periods."""
@@ -68,7 +68,7 @@ class GalerkinSolver:
             self.paths.equation, ends[-1] / 2, ends[-1], self._scanned_places()
         ):
             return math.inf
-        is_ending = self.backbone.fine.values(Quantity.SURVIVAL, 0, ends[-1:])[0] < _FEW_LEFT
+        is_ending = self.backbone.fine.log_survival(ends[-1]) < _FEW_LEFT
         return float(ends[-1]) * (_FAR_LATER if is_ending else 1.0)
 
     @lazy
@@ -87,14 +87,16 @@ class GalerkinSolver:
             return None
         return period_solver(self.paths.equation, self.tolerance, self._scanned_places())
 
-    def rough_estimate(self, quantity: Quantity, side: int, t: Floats) -> Floats:
+    def rough_estimate(
+        self, quantity: Quantity, side: int, t: Floats, floor: Any = -np.inf
+    ) -> Floats:
         """The backbone's estimate of a quantity."""
         assert self.backbone is not None
         if not self.reaches(extremes(t)[1]):
             rows, near = unknown(len(t)), t <= self._last_time
             rows[:, near] = self._read(self.backbone, quantity, side, t[near])
             return rows
-        rows = self._read(self.backbone, quantity, side, t)
+        rows = self._read(self.backbone, quantity, side, t, floor)
         if extremes(rows[1])[1] == np.inf and (late := rows[1] == np.inf).any():
             rows[:, late] = self._after_the_end(quantity, side, t[late])
         return rows
@@ -108,8 +110,8 @@ class GalerkinSolver:
         rows = self._read(self.backbone, quantity, side, last) + 0 * t
         if self.backbone.fine.is_extinct:
             return self._after_extinction(quantity, rows, last, t)
-        left = np.logaddexp(*self.backbone.read(Quantity.SURVIVAL, 0, last)[:, 0])
-        if not left < self._log_absolute:
+        left = np.logaddexp(*self.backbone.checked.read(Quantity.SURVIVAL, 0, last)[:, 0])
+        if not left < self.promise.log_absolute:
             return unknown(len(t))
         if quantity == Quantity.DENSITY:
             # Nothing is known of it, but a finite error lets a tilted close-up try.
@@ -136,14 +138,14 @@ class GalerkinSolver:
         return np.where(ended, unknown(len(t)), rows)
 
     def refine(self, quantity: Quantity, side: int, t: Floats, rows: Floats, floor: Any) -> Any:
-        """Improve a rough estimate in place, as far as need be, and return `is_accurate` of it."""
+        """Improve a rough estimate in place, as far as need be, and return where it is accurate."""
         assert self.backbone is not None
-        if (accurate := self.is_accurate(quantity, t, rows, floor)).all():
+        if (accurate := self.promise.is_kept(quantity, t, rows, floor)).all():
             return accurate
         floor = np.broadcast_to(floor, t.shape)
         self._after_breaks(self.backbone, quantity, side, t, rows, floor)
         # No close-up will get much further than the backbone.
-        failed = ~self.is_accurate(quantity, t, rows, floor) & (rows[1] < np.inf)
+        failed = ~self.promise.is_kept(quantity, t, rows, floor) & (rows[1] < np.inf)
         if self.backbone.fine.has_ended:
             failed &= t < _FAR_LATER * self.backbone.fine.end
         # A tilt helps a late value only if that is small, and so has lost most of its digits. It
@@ -154,33 +156,12 @@ class GalerkinSolver:
         is_early = t < 2 * self.backbone.aim.focus
         if (chosen := np.flatnonzero(failed & (is_early | is_small))).size:
             _improve(rows, chosen, self._from_the_start(quantity, side, t[chosen], floor[chosen]))
-            failed &= ~self.is_accurate(quantity, t, rows, floor)
+            failed &= ~self.promise.is_kept(quantity, t, rows, floor)
         if (chosen := np.flatnonzero(failed)).size and (finer := self._family.finer_backbone()):
-            found = self._read(finer, quantity, side, t[chosen])
+            found = self._read(finer, quantity, side, t[chosen], floor[chosen])
             self._after_breaks(finer, quantity, side, t[chosen], found, floor[chosen])
             _improve(rows, chosen, found)
-        return self.is_accurate(quantity, t, rows, floor)
-
-    def is_accurate(self, quantity: Quantity, t: Floats, rows: Floats, floor: Any) -> np.ndarray:
-        """Whether each value keeps the promise, as a part of a sum that is exp(`floor`) or more."""
-        tolerance, (logs, errors) = self.tolerance, rows
-        allowed = np.maximum(logs, floor) + math.log(tolerance.relative)
-        if quantity != Quantity.DENSITY:
-            allowed = np.minimum(
-                allowed,
-                self._log_absolute
-                if quantity != Quantity.SURVIVAL
-                else math.log(tolerance.absolute),
-            )
-        if (accurate := errors <= allowed).all():
-            return np.asarray(accurate)
-        # Below the least probability, a value need only have two digits, or its log five.
-        least = self._log_least - (np.log(t) + 3 if quantity == Quantity.DENSITY else 0)
-        with np.errstate(invalid="ignore"):
-            is_smooth = errors - logs <= np.log(np.maximum(0.01, -1e-5 * logs))
-        return np.asarray(
-            accurate | (np.maximum(logs, errors) < least) & is_smooth & (logs > -np.inf)
-        )
+        return self.promise.is_kept(quantity, t, rows, floor)
 
     def _after_breaks(
         self, pair: Pair, quantity: Quantity, side: int, t: Floats, rows: Floats, floor: Floats
@@ -189,7 +170,9 @@ class GalerkinSolver:
         if not pair.fine.break_times:
             return
         breaks, ratio = np.array(pair.fine.break_times), 2.0**LAYER_OCTAVES
-        failed = np.flatnonzero(~self.is_accurate(quantity, t, rows, floor) & (rows[1] < np.inf))
+        failed = np.flatnonzero(
+            ~self.promise.is_kept(quantity, t, rows, floor) & (rows[1] < np.inf)
+        )
         numbers = np.searchsorted(breaks, t[failed] / (1 + SAME_TIME)) - 1
         delays = (t[failed] - breaks[numbers]) / pair.aim.settling
         is_near = (numbers >= 0) & (delays < 2 * ratio)
@@ -213,21 +196,23 @@ class GalerkinSolver:
             rows[:, ~early] = self._in_bands(quantity, wall, t[~early], floor[~early])
             return rows
         if (early := t < first).any():
-            rows[:, early] = self._asymptote(quantity, side, first, t[early])
+            rows[:, early] = self._asymptote(quantity, side, first, t[early], floor[early].min())
         if (rest := rows[1] == np.inf).any():
             rows[:, rest] = self._in_bands(quantity, side, t[rest], floor[rest])
         return rows
 
-    def _asymptote(self, quantity: Quantity, side: int, first: float, t: Floats) -> Floats:
+    def _asymptote(
+        self, quantity: Quantity, side: int, first: float, t: Floats, floor: float
+    ) -> Floats:
         """An estimate before the time `first`, if arrivals by then are too rare to promise.
 
         The log is taken to be a + p·log t − gap²/(2σ²t), as for a Wiener process. For paths that
         start on the wall, that power law is accurate however common they are.
         """
-        anchors, nothing = first * np.array([1.0, 1.1]), np.full(2, -np.inf)
-        logs, errors = self._in_bands(quantity, side, anchors, nothing)
-        arrived = self._in_bands(Quantity.ARRIVED, side, anchors[:1], nothing[:1])
-        is_rare = arrived.max() < self._log_least
+        anchors, floors = first * np.array([1.0, 1.1]), np.full(2, floor)
+        logs, errors = self._in_bands(quantity, side, anchors, floors)
+        arrived = self._in_bands(Quantity.ARRIVED, side, anchors[:1], floors[:1])
+        is_rare = arrived.max() < self.promise.log_least
         if not (
             (errors < logs + math.log(0.01)).all() and (is_rare or not self._family.gaps[side])
         ):
@@ -239,8 +224,9 @@ class GalerkinSolver:
         return np.array([found, found + (errors[0] - logs[0])]).clip(-1e300)
 
     def _action(self, side: int) -> float:
-        """The `Family.action` of the model whose values are read."""
-        return self._family.action(side)
+        """The limit of −t times the log of the density at a wall, as t falls to 0."""
+        assert self.backbone is not None
+        return self.paths.action(side, self.backbone.strip)
 
     def _in_bands(self, quantity: Quantity, side: int | None, t: Floats, floor: Floats) -> Floats:
         """An estimate by close-ups from t = 0, for one side or, with None, for the survivors."""
@@ -248,7 +234,7 @@ class GalerkinSolver:
         rows = unknown(len(t))
         for (octave,), chosen in _groups(np.floor(np.log2(t / self.backbone.aim.focus))):
             if close_up := self._family.band(side, int(octave)):
-                found = self._read(close_up, quantity, side or 0, t[chosen])
+                found = self._read(close_up, quantity, side or 0, t[chosen], floor[chosen])
                 self._after_breaks(close_up, quantity, side or 0, t[chosen], found, floor[chosen])
                 rows[:, chosen] = found
         return rows

@@ -14,12 +14,12 @@ from numpy.polynomial import chebyshev
 
 from ...._core.tolerance import Tolerance
 from ...._numerics._extremes import extremes
-from ...._numerics.arrays import EPS, Floats
-from ...._numerics.chebyshev import TERMS, coefficients_of, values_to_coefficients
+from ...._numerics.arrays import Floats
+from ...._numerics.chebyshev import TERMS, values_to_coefficients
 from ...._utils.callables import suppress_faults
 from ...model.equation import LOWER, SIGNS, UPPER, Equation
 from ...model.timeline import Span, Timeline, function_error, joined
-from ._table import first_jump, fit_table, wall_error
+from ._table import fill_rows, first_jump, fit_table, moved_table, wall_error
 from .nodes import Nodes
 from .reach import reach
 
@@ -31,10 +31,6 @@ _ROUNDS = 5
 _SPARE = 1.15
 # The shares of the strip at which functions of both x and t are scanned, beside the start.
 _SCANNED = np.linspace(0.04, 0.96, 5)
-# The change to a neighbouring model must be resolved to this share of its size.
-_NEIGHBOURS_ERROR = 1e-4
-# The errors of its solution are taken to be the centre's, so it may differ by this share at most.
-_NEAR = 1e-2
 # Over the root of the finest feature in time, this gives 1,000 probes across the strip by default.
 _PROBES_IN_SPACE = 14
 _SIGNS = (-1.0) ** np.arange(TERMS)
@@ -48,7 +44,8 @@ class Chunk(NamedTuple):
     series: Floats
     # The place of each far edge, or None for a wall.
     far_edges: tuple[float | None, ...]
-    # The rows at each node, before any term was dropped.
+    # The rows at each of these nodes, before any term was dropped.
+    nodes: Nodes
     values: Floats
     # The ξ of the chunk before is at scale·ξ + offset in this one.
     scale: float = 1.0
@@ -212,8 +209,9 @@ class Strip:
                 self._has_ended = pieces < len(series)
                 series = np.ascontiguousarray(series[:pieces, : 2 + 2 * terms, :time_terms])
                 breaks = span.breaks[:pieces].view(np.uint8)
+                nodes = Nodes(span.edges[: pieces + 1]) if self._has_ended else nodes
                 return Chunk(
-                    span.edges[: pieces + 1], breaks, series, far_edges, values[:, : pieces * TERMS]
+                    nodes.edges, breaks, series, far_edges, nodes, values[:, : pieces * TERMS]
                 )
             else:
                 count = next(points, 0)
@@ -257,35 +255,10 @@ class NeighbouringStrip(Strip):
             equation, model.times, self.scanned_places(model)
         ):
             return None
-        values = _values(equation, Nodes(model.times), model.far_edges, len(model.values) // 2 - 1)
-        if values is None:
+        values = _values(equation, model.nodes, model.far_edges, len(model.values) // 2 - 1)
+        if values is None or (series := moved_table(model.values, values, model.series)) is None:
             return None
-        width = model.values[UPPER] - model.values[LOWER]
-        scales = (
-            width,
-            width,
-            np.abs(model.values[2::2]).sum(axis=0) + model.values[3] / width,
-            model.values[3],
-        )
-        moved = np.abs(values - model.values)
-        if any(
-            (moved[row :: 2 if row > 1 else len(moved)] > _NEAR * scale).any()
-            for row, scale in enumerate(scales)
-        ):
-            return None
-        change = coefficients_of((values - model.values).reshape(len(values), -1, TERMS))
-        sizes = np.abs(change)
-        rounding = 1e3 * EPS * np.abs(values).max(axis=1)
-        for rows in (slice(0, 2), slice(2, None, 2), slice(3, None, 2)):
-            allowed = _NEIGHBOURS_ERROR * sizes[rows].max() + rounding[rows].max()
-            if sizes[rows, :, -2:].max() > allowed or (
-                rows.step and sizes[rows][-2:].max() > allowed
-            ):
-                return None
-        series = change.swapaxes(0, 1)[: len(model.series)].copy()
-        series[:, : model.series.shape[1], : model.series.shape[2]] += model.series
-        # The last two terms in ξ of the centre are negligible, and so are those of the change.
-        chunk = model._replace(series=np.ascontiguousarray(series[:, :-4]))
+        chunk = model._replace(series=series)
         return chunk.following(self.chunks[-1]) if index else chunk
 
 
@@ -302,12 +275,7 @@ def _values(
     drift, variance = nodes.coefficients(equation, values[LOWER] + width * _shares(count))
     if not extremes(variance)[0] > 0:
         return None
-    for row, coefficient in ((2, drift), (3, variance)):
-        if coefficient.ndim == 2 and len(coefficient) > 1:
-            values[row::2] = values_to_coefficients(count).T @ (coefficient - coefficient[0])
-            values[row] += coefficient[0]
-        else:
-            values[row], values[row + 2 :: 2] = coefficient, 0.0
+    fill_rows(values, drift, variance, values_to_coefficients(count))
     return values
 
 

@@ -123,7 +123,7 @@ def _earliest_resolved_time(equation: Equation) -> float:
 
 def _last_moments(equation: Equation, times: Floats) -> Floats:
     """The mean and the variance at the last time, of paths that start at the first."""
-    return np.array([row[-1] for row in equation.free_path(equation.start, times)[:2]])
+    return np.array(equation.free_moments(equation.start, times))
 
 
 def _free_moments(equation: Equation, t: float) -> tuple[float, float, float]:
