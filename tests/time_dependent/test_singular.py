@@ -105,4 +105,22 @@ def test_a_loose_tolerance_is_met_with_less_work():
 def test_a_start_on_an_entrance_end_takes_few_steps():
     """The density keeps its shape in log x, so steps can be long if the window moves with it."""
     dist = fd.BesselFPT(3, 0, lambda t: 1 + np.exp(-t))
-    assert 0 < dist.cdf(0.5) < 1 and dist._passage.solver.statistics().trials < 80
+    assert 0 < dist.cdf(0.5) < 1 and dist._passage.solver.statistics().trials < 35
+
+
+@pytest.mark.parametrize(
+    ("end", "sign", "power", "dim", "x0"),
+    [(0, 1, 0.75, 3, 0), (5, -1, 0.5, 3, 0), (5, 1, 0.5, 0.5, 0.2)],
+)
+def test_a_bessel_process_beside_any_end(end, sign, power, dim, x0):
+    """X is `end` + `sign`·R^k, for a Bessel process R."""
+    k, t = 1 / (1 - power), np.array([0.02, 0.1, 0.3])
+    dist = fd.DiffusionFPT(
+        lambda x, t: sign * k * (dim + k - 2) / 2 * abs(x - end) ** (1 - 2 / k),
+        end + sign * x0,
+        end + sign,
+        sigma=lambda x: k * abs(x - end) ** power,
+        domain=sorted([end, sign * np.inf]),
+        barrier=end,
+    )
+    assert_allclose(dist.cdf(t), fd.BesselFPT(dim, x0 ** (1 / k), 1).cdf(t), rtol=0, atol=1e-9)

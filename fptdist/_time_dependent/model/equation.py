@@ -47,6 +47,8 @@ class StateEnd(NamedTuple):
     cut: ArrayFunction | None = None
     growth: float = 0.0
     reachable: bool = False
+    # Whether the paths start on that finite end, for which the equation's `start` stands in.
+    is_start: bool = False
 
     @property
     def absorbs(self) -> bool:

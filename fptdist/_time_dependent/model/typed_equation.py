@@ -98,14 +98,18 @@ class TypedEquation(Equation):
             self._length = max((abs(x - end) for x in known for end in ends), default=1.0)
         self._doubling = self._doubling_distance()
         self._is_mapped = self._doubling is not None or self._has_finite_end
-        # Where floats end in x, the coefficients in Y stay as they are.
+        # Where floats end in x, the coefficients in Y go on as these powers of the distance left.
+        self._powers = [0.0, 0.0]
         self._limits = [sign * math.log(_LONGEST) for sign in SIGNS]
-        lower, upper = (self._end(side, walls[side], inside[side]) for side in (LOWER, UPPER))
-        for sign, place, end in zip(SIGNS, (self._low, self._high), (lower, upper), strict=True):
-            if x0 == place:
-                margin = self._length * math.exp(-_OFF_THE_END / max(end.growth, 1.0))
-                x0 -= sign * max(margin, 4 * _END_RESOLUTION * abs(place))
-        super().__init__(float(self.coordinate(np.array(x0))), (lower, upper), calendar)
+        lower, upper = (
+            self._end(side, walls[side], inside[side])._replace(is_start=x0 == place)
+            for side, place in enumerate((self._low, self._high))
+        )
+        start = float(self.coordinate(np.array(x0)))
+        for sign, end in zip(SIGNS, (lower, upper), strict=True):
+            if end.is_start:
+                start = sign * _OFF_THE_END / max(end.growth, 1.0)
+        super().__init__(start, (lower, upper), calendar)
         if not self._is_mapped:
             self.first_ends = [
                 w.first if w else s * math.inf for s, w in zip(SIGNS, walls, strict=True)
@@ -163,13 +167,17 @@ class TypedEquation(Equation):
                     "move the level, wall or barrier inside"
                 )
             return StateEnd(None)
-        self._limits[side] = sign * math.inf
         if growth < _LEAST_GROWTH:
+            self._limits[side] = sign * math.inf
             # The drift alone takes paths there. The cut is where it is faster by a set factor.
             rate = 2 * math.log(drift[-1] / drift[-2])
             excess = math.log(abs(drift[-1]) * _SLIVER_ABSORBING / np.abs(drift[:4]).max())
             place = sign * min(depths[-1] - excess / rate, furthest)
             return StateEnd(None, False, counts, lambda t: np.full(t.shape, place), 0.0, True)
+        if end:
+            self._powers[side] = growth
+        else:
+            self._limits[side] = sign * math.inf
         drift_ratio = 2 * sign * drift / variance
         if reflects and not drift_ratio[-1] < growth:
             raise ValueError("barrier must be inside domain: no path can leave that end of it")
@@ -187,7 +195,7 @@ class TypedEquation(Equation):
             if moves:
                 places += sign * np.diff(self.ends[1 - side].place(np.array([0 * t, t])), axis=0)[0]
             # A smooth minimum.
-            return np.asarray(-sign * np.logaddexp(-places, -furthest))
+            return np.asarray(-sign * np.logaddexp(-places, -math.log(_LONGEST)))
 
         return StateEnd(None, reflects, counts, cut, growth, bool(drift_ratio[-1] > 1e-9))
 
@@ -240,7 +248,13 @@ class TypedEquation(Equation):
             stretch = np.minimum(x - self._low, self._high - x)
         drift, sigma = self.in_x(x, t)
         variance = (sigma / stretch) ** 2
-        return drift / stretch - 0.5 * bend * variance, variance  # Itô's formula
+        drift = drift / stretch - 0.5 * bend * variance  # Itô's formula
+        if any(self._powers):
+            # The power law at that end carries both from the rounded place to the true one.
+            true = self._mapping(np.clip(y, -math.log(_LONGEST), math.log(_LONGEST)))[1]
+            factor = (stretch / true) ** np.where(y < 0, *self._powers)
+            drift, variance = factor * drift, factor * variance
+        return drift, variance
 
     def in_x(self, x: Floats, t: Floats) -> tuple[Floats, Floats]:
         """The user's drift and sigma."""

@@ -1,13 +1,15 @@
-"""The state of a march, and the normal density from which it starts.
+"""The state of a march, and the density from which it starts.
 
 So soon after the start, the paths have felt no wall and the drift is linear over their range. Their
-density is then normal, with a mean and a variance that solve two linear equations in time.
+density is then normal, with a mean and a variance that solve two linear equations in time. From a
+finite end of the domain they spread as a Bessel process does, and its square has a gamma density.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import digamma, gammaln, lambertw, polygamma
 
 from ...._numerics.arrays import Floats
 from ...._utils.callables import fault
@@ -30,6 +32,9 @@ _ON_BARRIER = 1e-10
 # For coefficients that are singular at 0: the step in log t, and the numbers of e-folds before the
 # first time from which they are integrated. The last serves a drift that goes as t^−0.96.
 _LOG_STEP, _LOG_SPANS = 0.02, (32, 64, 128, 256, 512)
+# Beside a finite end, coefficients that keep within this share of their powers are a Bessel
+# process's. In e-folds of sigma²: an element's length, and the least depth of the cut.
+_BESSEL_MISFIT, _BESSEL_ELEMENT, _SHALLOWEST_CUT = 1e-3, 2.0, -10.0
 
 
 class State(NamedTuple):
@@ -51,6 +56,9 @@ class State(NamedTuple):
 
 def first_state(equation: Equation, depth: float) -> State:
     """The state at a time so early that no wall is felt, but for a barrier at the start itself."""
+    for side, end in enumerate(equation.ends):
+        if end.is_start and end.reflects and (state := _from_an_end(equation, side, depth)):
+            return state
     t, score = _earliest_resolved_time(equation), math.sqrt(2 * depth)
     # A finite end is felt within a unit or so of Y, which is a logarithm there.
     rooms = [
@@ -86,6 +94,40 @@ def first_state(equation: Equation, depth: float) -> State:
     values += math.log((1 + any(on_barrier)) / math.sqrt(2 * math.pi) / deviation)
     profile = Profile(edges, values, (on_barrier[LOWER], on_barrier[UPPER]), (False, False))
     return State(t, profile, motion, t, math.inf, 0.0, 1e-6 * equation.motion_time, added)
+
+
+def _from_an_end(equation: Equation, side: int, depth: float) -> State | None:
+    """The state of a Bessel process from one end; None unless that describes the first paths.
+
+    With u = log(r²/2t), for the distance r from the end at unit noise, the density of u is
+    exp(k·u − exp(u))/Γ(k) in 2k dimensions. No error in it does more than to shift time by t.
+    """
+    end, times = equation.ends[side], np.array([EARLY * equation.time_scale])
+    t, unit = float(times[0]), -SIGNS[side] / end.growth
+    drift_ratio, log_variance = equation.in_space(np.full(2, equation.start), times)[:, 0].tolist()
+    k = 1 + unit * drift_ratio
+    origin = equation.start + unit * (log_variance + math.log(t / (2 * unit * unit)))
+    cut = (float(end.place(times)[0]) - origin) / unit
+    # In many dimensions the paths leave the end at once, and are soon normal.
+    if not (0 < k < depth / 4 and cut < _SHALLOWEST_CUT):
+        return None
+    top = math.log(-k * lambertw(-math.exp(-1 - depth / k), -1).real)
+    mean = float(digamma(k))
+    last = mean + AIM * (top - mean)
+    u = np.linspace(cut, last, 2 + int((last - cut) / _BESSEL_ELEMENT))
+    rows = equation.in_space(origin + unit * u[:-1], times)
+    if max(np.ptp(unit * rows[0]), np.ptp(rows[1] + u[:-1])) > _BESSEL_MISFIT:
+        return None
+    order = 1 if side == LOWER else -1
+    edges, level_sets = (origin + unit * np.array(v)[::order] for v in (u, [cut, top]))
+    nodes = (nodes_of(edges) - origin) / unit
+    values = k * nodes - np.exp(nodes) - gammaln(k) - math.log(abs(unit))
+    profile = Profile(edges, values, (side == LOWER, side == UPPER), (False, False))
+    # Halving t moves the whole density by log 2.
+    mean, shift = origin + unit * mean, unit * math.log(2)
+    deviation = abs(unit) * math.sqrt(polygamma(1, k))
+    motion = Motion(mean, deviation, level_sets, t / 2, mean - shift, level_sets - shift)
+    return State(t, profile, motion, t, math.inf, 0.0, 1e-6 * equation.motion_time, 0.0)
 
 
 def widened(state: State, variance: float) -> State:

@@ -217,7 +217,7 @@ class Stepper:
         motion, taken = windows.Motion.after(trial.summary, clock), clock.end - clock.start
         profile = accepted.profile._replace(
             edges=trial.edges[:, -1].copy(), values=trial.final_values()
-        ).adapted(last > _SPLIT, _JOIN * allowed)
+        ).adapted((last > _SPLIT) & (len(last) < _MAX_ELEMENTS), _JOIN * allowed)
         profile, age = windows.refitted(self._equation, profile, motion), clock.age + taken
         after = state._replace(t=clock.end, profile=profile, motion=motion, age=age)
         growth = _rescaling(accepted.in_time, state)
