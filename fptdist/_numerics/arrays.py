@@ -31,3 +31,9 @@ def log_difference(log_a: Floats | float, log_b: Floats | float) -> Floats:
     with np.errstate(invalid="ignore"):
         difference = log_a + log_complement(np.subtract(log_b, log_a))
     return np.where(np.isneginf(log_a), -np.inf, difference)
+
+
+def log_row_sum(logs: Floats) -> Floats:
+    """SciPy's `logsumexp` along the last axis; for finite logs, at a fraction of its cost."""
+    top = logs.max(axis=-1)
+    return np.asarray(top + np.log(np.exp(np.maximum(logs - top[..., None], -700)).sum(axis=-1)))

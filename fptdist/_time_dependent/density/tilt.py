@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.tolerance import Tolerance
-from ..._numerics.arrays import Floats
+from ..._numerics.arrays import Floats, log_row_sum
 from ..._numerics.chebyshev import PiecewiseSeries, nodes_between, subdivided
 from ..._numerics.gauss import gauss_legendre_between
 from ..._utils.callables import suppress_faults
@@ -52,12 +52,6 @@ def log_tilt(place: Any, t: Any, drift: Any, variance: Any) -> Floats:
     )
 
 
-def log_sum(logs: Floats) -> Floats:
-    """SciPy's `logsumexp` along the last axis; for finite logs, at a fraction of its cost."""
-    top = logs.max(axis=-1)
-    return np.asarray(top + np.log(np.exp(np.maximum(logs - top[..., None], -700)).sum(axis=-1)))
-
-
 class TiltPanels(NamedTuple):
     """A quadrature rule in time that serves every drift."""
 
@@ -82,7 +76,7 @@ class TiltPanels(NamedTuple):
 
     def log_hits(self, drifts: Floats, variances: Any) -> Floats:
         """The log of the probability of any exit within the panels, for a column of drifts."""
-        return log_sum(log_sum(self.tilted((LOWER, UPPER), drifts[..., None], variances)))
+        return log_row_sum(log_row_sum(self.tilted((LOWER, UPPER), drifts[..., None], variances)))
 
 
 class Tilting:

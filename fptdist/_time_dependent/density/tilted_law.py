@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..._core.density.law import Law
-from ..._numerics.arrays import Floats, Indices, Shape, log_complement
+from ..._numerics.arrays import Floats, Indices, Shape, log_complement, log_row_sum
 from ..._numerics.gauss import gauss_legendre_between
 from ..._utils.lazy import lazy
 from ..model.equation import LOWER, UPPER
 from ..model.future import support_end
 from .results import Outcomes
-from .tilt import GAUSS_NODES, LOG_UNSEEN, Tilting, TiltPanels, log_sum
+from .tilt import GAUSS_NODES, LOG_UNSEEN, Tilting, TiltPanels
 
 # The tilt of a later time would overflow.
 _LATEST = 1e150
@@ -171,7 +171,7 @@ class _PanelLaw(Law):
         return np.concatenate(rows)[choice.ravel()]
 
     def _masses_of(self, drifts: Floats, variances: Floats) -> Floats:
-        sides = [log_sum(self._panels.tilted((k,), drifts, variances)) for k in (LOWER, UPPER)]
+        sides = [log_row_sum(self._panels.tilted((k,), drifts, variances)) for k in (LOWER, UPPER)]
         return np.stack(sides, axis=1)
 
     @lazy
@@ -183,13 +183,13 @@ class _PanelLaw(Law):
 
     @lazy
     def log_hit(self) -> Any:
-        hit = log_sum(self._own_masses)
+        hit = log_row_sum(self._own_masses)
         if not self._panels.is_complete:
             return self._per_set(np.minimum(hit, 0.0))
         if len(self._sides) == 2:
             return self._per_set(np.zeros(hit.shape))
         # A side that is nearly certain gets its digits from the other.
-        missed = log_sum(self._masses[:, 1 - self._sides[0]])
+        missed = log_row_sum(self._masses[:, 1 - self._sides[0]])
         return self._per_set(np.where(hit < missed, hit, log_complement(missed)))
 
     @property
@@ -223,7 +223,7 @@ class _PanelLaw(Law):
         nodes, weights = gauss_legendre_between(inside, edges[panel + after], GAUSS_NODES)
         log_weights, sets = np.log(np.abs(weights) + 1e-300), self._columns[..., None]
         own = [panels.log_density(k, nodes, *sets) + log_weights for k in self._sides]
-        logs = log_sum(np.hstack([np.where(whole, self._own_masses, LOG_UNSEEN), *own]))
+        logs = log_row_sum(np.hstack([np.where(whole, self._own_masses, LOG_UNSEEN), *own]))
         # Beyond the promise the density may be steeper than the panels follow. Its integral is
         # then about t·density over the slope of its log in log t.
         beyond = panels.is_complete & ((t >= edges[-1]) | (logs < negligible + 15))
@@ -250,7 +250,7 @@ class _PanelLaw(Law):
 
         def of(drifts: Floats, variances: Floats) -> Floats:
             logs = self._panels.tilted(self._sides, drifts, variances).reshape(-1, len(times))
-            weights = np.exp(logs - log_sum(logs)[:, None])
+            weights = np.exp(logs - log_row_sum(logs)[:, None])
             centre = (weights @ times)[:, None] * central
             return np.asarray(np.sum(weights * (times - centre) ** order, axis=1))
 

@@ -16,9 +16,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
-from ..._numerics.arrays import ArrayFunction, Floats
+from ..._numerics.arrays import ArrayFunction, Floats, log_row_sum
 from ..._utils.callables import NotFiniteError, fault, suppress_faults
 from ...exceptions import AccuracyError
 from ._equation import accumulate
@@ -262,7 +261,7 @@ def next_approach(equation: Equation, side: int, t: float, y: float, log_risk: f
             folds, failure = folds / 16, caught.error
             continue
         if chances.size:
-            if (worst := float(logsumexp(chances))) > log_risk:
+            if (worst := float(log_row_sum(chances))) > log_risk:
                 return float(times[np.argmax(np.logaddexp.accumulate(chances) > log_risk)])
             logs.append(worst - math.log(chances.size))
         if chances.size < len(times) - 1:

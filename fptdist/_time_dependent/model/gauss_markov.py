@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._numerics._extremes import extremes
 from ..._numerics.approximation import approximate
 from ..._numerics.arrays import ArrayFunction, Coefficient, Floats
 from ..._numerics.chebyshev import PiecewiseSeries, nodes_between, running_integrals, subdivided
@@ -157,29 +158,31 @@ class Factorised:
         return m, h1, h2
 
     def moments(self, t0: float, x0: float, t: Floats) -> Moments:
-        (m0, h10, h20), (m, h1, h2) = self.factors(np.array(t0)), self.factors(t)
+        factors = self.factors(np.append(t0, t))
+        (m0, h10, h20), (m, h1, h2) = (f[0] for f in factors), (f[1:] for f in factors)
         with np.errstate(all="ignore"):
-            gain = _checked_gain(h2 / h20, t)
-            return Moments(m + gain * (x0 - m0), h2 * (h1 - gain * h10), np.log(gain))
+            gain = _checked_gain(h2 / h20, np.ravel(t))
+            found = m + gain * (x0 - m0), h2 * (h1 - gain * h10), np.log(gain)
+        return Moments._make(row.reshape(np.shape(t)) for row in found)
 
     def flow(
         self, t0: float, x0: float, end: float, probes: Floats | None = None, breaks: Any = ()
     ) -> Flow:
         return Flow(lambda t: self.moments(t0, x0, t), np.array([t0, *breaks, end]))
 
-    def unchecked_steps(self, times: Floats) -> Moments:
-        """As `steps`, but a variance may be negative, by rounding or by the user's fault."""
+    def unchecked_steps(self, times: Floats) -> tuple[Moments, Floats]:
+        """The `steps`, whose variances may be negative; and the size of each variance's terms."""
         m, h1, h2 = self.factors(times)
         before, after = (m[:-1], h1[:-1], h2[:-1]), (m[1:], h1[1:], h2[1:])
         with np.errstate(all="ignore"):
             mean, variance, gain = step_between(before, after)
         _checked_gain(gain, times[1:])
-        return Moments(mean, variance, gain)
+        return Moments(mean, variance, gain), np.abs(h1 * h2)[1:]
 
     def steps(self, times: Floats, breaks: Any = ()) -> Moments:
-        (mean, variance, gain), (_, h1, h2) = self.unchecked_steps(times), self.factors(times)
+        (mean, variance, gain), sizes = self.unchecked_steps(times)
         # Rounding may hide a short step, but not all of them.
-        falling = variance < -1e-14 * np.abs(h1 * h2)[1:]
+        falling = variance < -1e-14 * sizes
         if falling.any() or (variance.size and not variance.max() > 0):
             raise not_increasing(times[np.argmax(falling)])
         return Moments(mean, np.maximum(variance, 0.0), gain)
@@ -214,9 +217,9 @@ def not_increasing(t: float) -> ValueError:
 
 
 def _checked_gain(gain: Floats, t: Floats) -> Floats:
-    bad = ~((gain > 0) & (gain < np.inf))
-    if bad.any():
-        where = np.broadcast_to(t, np.shape(bad))[bad].flat[0]
+    least, most = extremes(gain)
+    if not (least > 0 and most < np.inf):
+        where = t[np.argmin((gain > 0) & (gain < np.inf))]
         raise NotFiniteError(f"h2 must keep one sign and not be 0, but fails by t = {where:.6g}")
     return gain
 

@@ -14,6 +14,8 @@ from .gauss_markov import Factorised, Linear, Process, growth, not_increasing, s
 
 # Exponentials of more than this overflow soon, in the user's functions if not here.
 _LARGEST_EXPONENT = 200.0
+# Moments that agree to this share, a hundredth of the error of a cdf, are those of one process.
+_SAME_MOMENT = 1e-11
 
 
 class Steady(NamedTuple):
@@ -113,13 +115,13 @@ class MovingLevelProblem(Equation):
 
         def departs(t: Floats) -> np.ndarray:
             t = t[(rate * t < _LARGEST_EXPONENT) | (not speed)] if rate > 0 else t
-            levels, moved = self.level(self.t0 + t), growth(rate, t) if speed else 0 * t
+            moved, t = growth(rate, t) if speed else 0.0, self.t0 + t
+            levels = self.level(t)
             rounding = 1e-13 * (np.abs(first).max() + self.gap) * (1 + moved / lapse)
-            odd = (np.abs(levels - first[0] - speed * moved) > rounding) | self.changes(
-                constants, self.t0 + t
-            )
+            odd = self.changes(constants, t)
+            odd |= np.abs(levels - (first[0] + speed * moved)) > rounding
             if self.barrier is not None and width is not None:
-                odd |= np.abs(levels - self.barrier(self.t0 + t) - width) > rounding + 1e-13 * width
+                odd |= np.abs(levels - self.barrier(t) - width) > rounding + 1e-13 * width
             return np.asarray(odd)
 
         drift = push + rate * first[0]
@@ -227,10 +229,9 @@ class _FactorisedProblem(MovingLevelProblem):
         return None if constants[1] or self.changes(constants, t).any() else constants
 
     def free_steps(self, y: float, t: Floats) -> tuple[Floats, Floats, Floats]:
-        _, variances, gains = self.process.unchecked_steps(self.t0 + t)
-        _, h1, h2 = self.process.factors(self.t0 + t[1:])
+        (_, variances, gains), sizes = self.process.unchecked_steps(self.t0 + t)
         # A variance that is only the rounding of its two terms is none.
-        variances[np.abs(variances) < 32 * EPS * np.abs(h1 * h2)] = 0.0
+        variances[np.abs(variances) < 32 * EPS * sizes] = 0.0
         return (gains - 1) * y, gains, variances
 
     def watch_functions(self) -> None:
@@ -250,17 +251,15 @@ class _FactorisedProblem(MovingLevelProblem):
     def changes(self, constants: tuple[float, float, float], t: Floats) -> np.ndarray:
         push, rate, sigma = constants
         # The user's own exponentials would overflow: the functions end there.
-        elapsed = np.minimum(t - self.t0, _LARGEST_EXPONENT / max(abs(rate), 1e-300))
-        found = self.process.moments(self.t0, 0.0, self.t0 + elapsed)
-        variance = sigma**2 * growth(2 * rate, elapsed)
-        steady = push * growth(rate, elapsed), variance, rate * elapsed
-        floor = sigma**2 * self.time_scale
-        floors = np.sqrt(variance + floor), floor, 1.0
-        odd = [
-            np.abs(a - b) > 1e-11 * (np.abs(b) + c)
-            for a, b, c in zip(found, steady, floors, strict=True)
-        ]
-        return np.asarray(np.any(odd, axis=0))
+        t = np.minimum(t, self.t0 + _LARGEST_EXPONENT / abs(rate)) if rate else t
+        found, elapsed = self.process.moments(self.t0, 0.0, t), t - self.t0
+        mean, variance = push * growth(rate, elapsed), sigma**2 * growth(2 * rate, elapsed)
+        log_gain, spread = rate * elapsed if rate else 0.0, variance + sigma**2 * self.time_scale
+        return np.asarray(
+            (np.abs(found.mean - mean) > _SAME_MOMENT * (np.abs(mean) + np.sqrt(spread)))
+            | (np.abs(found.variance - variance) > _SAME_MOMENT * spread)
+            | (np.abs(found.log_gain - log_gain) > _SAME_MOMENT * (np.abs(log_gain) + 1))
+        )
 
 
 def moving_level_problem(

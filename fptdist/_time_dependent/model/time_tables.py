@@ -97,7 +97,7 @@ class TimeTables:
             self._deferred_error = unknown_future(problem.t0 + start)
             return
         problem.verify()
-        backoff = last.backoff if last else Backoff(problem.time_scale)
+        backoff = last.backoff if last else Backoff(problem.motion_time)
         with np.errstate(all="ignore"):
             found, after = backoff.run(
                 lambda size: self._tabulate(

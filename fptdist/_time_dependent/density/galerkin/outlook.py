@@ -13,9 +13,10 @@ from .solver import GalerkinSolver
 
 # Checkpoints are made a few at a time, at these multiples of the last one's time.
 _REVIEW = 1.15 ** np.arange(1, 6)
-# Survivors are dying out if time's growing by this factor costs them this many e-folds. A tail that
-# is a lower power of t, or an escape, is the log-density solver's to follow.
-_LATER, _LEAST_FALL = 10.0, 2.0
+# Survivors are dying out if time's growing by this factor costs them this many e-folds, or this
+# many and more than the last such growth did. A low power of t, or an escape, is the log-density
+# solver's to follow.
+_LATER, _STEEP_FALL, _LEAST_FALL = 10.0, 6.0, 2.0
 # That is not asked before this many of the backbone's first times, by when paths have set out.
 _SET_OUT = 3000.0
 
@@ -43,8 +44,10 @@ class Outlook:
             return False
         if not known or known[-1].t < _SET_OUT * focus:
             return True
-        earlier = next(c for c in reversed(known) if c.t < known[-1].t / _LATER)
-        return known[-1].log_remaining < earlier.log_remaining - _LEAST_FALL
+        times = math.log(known[-1].t) - math.log(_LATER) * np.arange(3)
+        logs = np.interp(times, np.log([c.t for c in known]), [c.log_remaining for c in known])
+        fall, earlier = np.diff(logs)
+        return bool(fall > min(max(_LEAST_FALL, 1.1 * earlier), _STEEP_FALL))
 
     def _next_checkpoints(self) -> list[Checkpoint]:
         solver, backbone, known = self._solver, self._backbone, self._checkpoints
@@ -54,7 +57,8 @@ class Outlook:
         start = known[-1].t if known else backbone.aim.focus
         t = np.unique(np.minimum(start * _REVIEW, horizon))
         rows = solver.rough_estimate(Quantity.SURVIVAL, 0, t)
-        if backbone.strip.open_sides and rows[1, -1] > rows[0, -1] + math.log(0.1):
+        # Close-ups are dear, so they wait until the backbone can't give even the next checkpoint.
+        if backbone.strip.open_sides and rows[1, 0] > rows[0, 0] + math.log(0.1):
             solver.refine(Quantity.SURVIVAL, 0, t, rows, -np.inf)
         survival, errors = rows.tolist()
         arrived = np.full((len(t), 2), -np.inf)

@@ -29,6 +29,9 @@ _POINTS = (4, 12, 24, 48)
 _ROUNDS = 5
 # A far edge that must move goes this much further, so that it seldom has to.
 _SPARE = 1.15
+# Paths that spread over this many gaps do so as a power of t, which the log-density solver follows
+# in fewer steps.
+_WIDEST = 1e20
 # The shares of the strip at which functions of both x and t are scanned, beside the start.
 _SCANNED = np.linspace(0.04, 0.96, 5)
 # Over the root of the finest feature in time, this gives 1,000 probes across the strip by default.
@@ -131,7 +134,7 @@ class Strip:
     def _next(self) -> Chunk | None:
         last = self.chunks[-1] if self.chunks else None
         span = self.timeline.span(len(self.chunks), self.scanned_places(last))
-        if span is None:
+        if span is None or (last and np.ptp(last.edges_at_end()) > _WIDEST * self._equation.gap):
             return None
         so_far = joined(self.timeline.spans[: len(self.chunks) + 1]) if self.open_sides else span
         chunk = self._tabulated(span, so_far.edges)
