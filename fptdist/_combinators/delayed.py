@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._core.density.law import Law
+from .._numerics._extremes import extremes
 from .._numerics.arrays import EPS, Floats, Indices, Shape, log_complement
 from .composite_law import CompositeLaw, landmarks, moment_about, pick, refined
 
@@ -66,12 +67,12 @@ class Delayed(CompositeLaw):
     ) -> Floats:
         """The law's function of this name, which may take `others` that pair with the times."""
         law = self.law
-        early, late = elapsed <= 0, (elapsed >= law.t_max) & (elapsed > 0)
-        inside = np.flatnonzero(~(early | late))
+        early, late = elapsed <= 0, elapsed >= law.t_max
+        (inside,) = (~(early | late)).nonzero()
         if inside.size == elapsed.size:
             return getattr(law, name)(elapsed, *others)
         values = np.empty(elapsed.shape)
-        for outside, value_of in ((early, before), (late, after)):
+        for outside, value_of in ((early, before), (late & ~early, after)):
             if outside.any():
                 values[outside] = pick(value_of(law), outside)
         if inside.size:
@@ -82,7 +83,7 @@ class Delayed(CompositeLaw):
     def _elapsed_for_density(self, t: Floats) -> Floats:
         """The times less the delay. The end belongs to the support, whatever rounding does."""
         elapsed, end = t - self.delay, self.law.t_max
-        if np.any(end < np.inf):
+        if extremes(np.asarray(end))[0] < np.inf:
             at_end = (elapsed >= end) & (elapsed <= end + 4 * EPS * t)
             elapsed = np.where(at_end, np.nextafter(end, 0), elapsed)
         return elapsed

@@ -63,15 +63,23 @@ class FokkerPlanckLaw(Law):
     """The law of the time of these `outcomes`. Paths that stop in another way never arrive."""
 
     def __init__(self, solver: Solver, outcomes: Outcomes) -> None:
-        self.solver, self.outcomes, tolerance = solver, outcomes, solver.tolerance
-        ends = enumerate(solver.equation.ends)
-        self._others = tuple(k for k, end in ends if k not in outcomes and end.absorbs)
-        # Logs of the shares of the arrivals that may be left out: of a probability or a moment,
-        # and if the survivors are then to be treated as if there were none.
-        self._negligible = math.log(tolerance.absolute) - _SAFETY
-        self._none = max(tolerance.log_least + self._negligible, _ROUNDING)
-        # By default, even a log of the sf that is nearly 0 has its digits.
-        self._floor_of_cdf = -np.inf if tolerance.log_least < _ROUNDING else 0.0
+        self.solver, self.outcomes = solver, outcomes
+
+    @lazy
+    def _others(self) -> Outcomes:
+        """The other ways in which a path may stop."""
+        ends = enumerate(self.solver.equation.ends)
+        return tuple(k for k, end in ends if k not in self.outcomes and end.absorbs)
+
+    @property
+    def _negligible(self) -> float:
+        """The log of the share of the arrivals that a probability or a moment may leave out."""
+        return math.log(self.solver.tolerance.absolute) - _SAFETY
+
+    @property
+    def _none(self) -> float:
+        """The same, if the survivors are then to be treated as if there were none."""
+        return max(self.solver.tolerance.log_least + self._negligible, _ROUNDING)
 
     def logpdf(self, t: Floats) -> Floats:
         return self.solver.log_density(self.outcomes, t)
@@ -94,7 +102,9 @@ class FokkerPlanckLaw(Law):
         return logs
 
     def logsf(self, t: Floats) -> Floats:
-        logs = self.solver.log_before(self.outcomes, t, self._floor_of_cdf)
+        # By default, even a log of the sf that is nearly 0 has its digits.
+        floor = -np.inf if self.solver.tolerance.log_least < _ROUNDING else 0.0
+        logs = self.solver.log_before(self.outcomes, t, floor)
         late = logs > _LOG_HALF
         logs[~late] = log_complement(logs[~late])
         if late.any():

@@ -17,7 +17,7 @@ from ...model.equation import LOWER, SIGNS, UPPER
 from ...model.timeline import Timeline
 from ._solution import best_tilt
 from .pair import FINER, Aim, Pair, Paths
-from .quiet_start import quiet_time, straightened
+from .quiet_start import QuietStart, quiet_start
 from .strip import Strip
 
 # The error that the coarser solution aims at: over the relative one that is promised, so that
@@ -59,29 +59,29 @@ class Family:
         self.log_least = tolerance.log_least + log_condition
         # Paths that are left out must be negligible beside the least probability.
         self._full_depth = 8 - self.log_least - math.log(tolerance.relative)
-        self._quiet_time = (
-            0.0 if paths.start else quiet_time(paths.equation, tolerance, self._full_depth)
-        )
-        self.paths = self.as_solved(paths)
-        equation = self.paths.equation
-        self.absorbing = tuple(bool(end.wall) and not end.reflects for end in equation.ends)
-        # From each wall that absorbs to the nearest start.
-        self.gaps = [
-            abs(equation.first_ends[side] - self.support[side]) if absorbs else math.inf
-            for side, absorbs in enumerate(self.absorbing)
-        ]
+        ends = paths.equation.ends
+        self.absorbing = tuple(bool(end.wall) and not end.reflects for end in ends)
         self.backbone: Pair | None = None
-        if any(self.absorbing) and not any(end.cut for end in equation.ends):
-            self.backbone = self._made_backbone()
+        if not any(self.absorbing) or any(end.cut for end in ends):
+            return
+        quiet = None if paths.start else quiet_start(paths.equation, tolerance, self._full_depth)
+        self.backbone = self._made_backbone(paths, quiet)
+        if quiet and not self.backbone:
+            self.backbone = self._made_backbone(paths, None)
 
     def as_solved(self, paths: Paths) -> Paths:
         """These paths or a neighbour's, with straight walls for as long as no path can tell."""
-        if not self._quiet_time:
+        if self._quiet is None:
             return paths
-        return paths._replace(equation=straightened(paths.equation, self._quiet_time))
+        return paths._replace(equation=self._quiet.straightened(paths.equation))
 
-    def _made_backbone(self) -> Pair | None:
+    def _made_backbone(self, paths: Paths, quiet: QuietStart | None) -> Pair | None:
+        self._quiet = quiet
+        self.paths = self.as_solved(paths)
         equation, tolerance = self.paths.equation, self.tolerance
+        # From each wall that absorbs to the nearest start.
+        sides = zip(equation.first_ends, self.support, self.absorbing, strict=True)
+        self.gaps = [abs(wall - start) if absorbs else math.inf for wall, start, absorbs in sides]
         open_sides = tuple(side for side, end in enumerate(equation.ends) if end.wall is None)
         width = self.support[UPPER] - self.support[LOWER] if open_sides else equation.first_width
         gap = max(equation.gap, _BESIDE_A_WALL * width)
@@ -91,12 +91,14 @@ class Family:
         strip = Strip(
             equation,
             tolerance,
-            Timeline(equation, tolerance, span, self._quiet_time),
+            Timeline(equation, tolerance, span, quiet.end if quiet else 0.0),
             self.support,
             open_sides,
             depth,
         )
         if (chunk := strip.chunk(0)) is None:
+            return None
+        if quiet and not quiet.holds(equation, chunk, self._full_depth):
             return None
         low, high, _, variance = chunk.rows_at_start()[:4].tolist()
         self._first_width, self._variance = high - low, max(variance, 1e-300)

@@ -23,6 +23,7 @@ COARSER = 10.0
 # In a tilted pair that aims below the first of these, magnified rounding may rule both solutions.
 # Their errors are then of one size and can agree by chance, so the second multiplies the estimate.
 _NEAR_ROUNDING, _ROUNDING_SAFETY = 1e-10, 8.0
+_NOTHING_KNOWN = np.array([[-np.inf], [np.inf]])
 
 
 class Aim(NamedTuple):
@@ -153,4 +154,4 @@ def difference(larger: Floats, smaller: Floats) -> Floats:
 
 def unknown(count: int) -> Floats:
     """The estimate of so many values of which nothing is known."""
-    return np.full((2, count), [[-np.inf], [np.inf]])
+    return _NOTHING_KNOWN.repeat(count, axis=1)

@@ -4,8 +4,11 @@ A wall such as exp(−√t) sets off at an infinite speed. Following it from the
 pieces and hundreds of modes, although no path is near enough to feel it.
 """
 
+from __future__ import annotations
+
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,27 +17,71 @@ from ...._numerics.arrays import EPS, ArrayFunction, Floats
 from ...._utils.callables import suppress_faults
 from ...._utils.lazy import without_lazy
 from ...model.equation import SIGNS, Equation
-from .nodes import Nodes
-from .reach import reach
+from .strip import Chunk
 
 # A wall is read at the start, and at two shares of the time scale that are a decade apart. One that
 # moves as t^p is singular if p < 2, unless p is within this of 1. Above 2, a few pieces serve.
 _FIRST_MOMENTS, _NEARLY = np.array([0.0, 1e-5, 1e-4]), 0.01
-# Each try at the quiet time is this share of what a Wiener process would allow.
-_CAUTION, _TRIES = 0.6, 6
+# The noise alone may take paths this share of the way to a wall. The rest is left for the drift.
+_NOISE_SHARE = 0.75
 
 
-def quiet_time(equation: Equation, tolerance: Tolerance, depth: float) -> float:
-    """A time before which paths reach no wall, but for a probability of exp(−`depth`).
+class QuietStart(NamedTuple):
+    """Before the time `end`, no wall comes within `room` of the start."""
 
-    It is 0 unless a wall is singular, and so is worth making `straightened`.
-    """
+    end: float
+    room: float
+
+    def straightened(self, equation: Equation) -> Equation:
+        """The equation with walls that, before `end`, are their chords from then to twice that."""
+        twin, ends, firsts = without_lazy(equation), [], []
+        for sign, end in zip(SIGNS, equation.ends, strict=True):
+            first = sign * math.inf
+            if end.wall:
+                then, later = end.wall(np.array([self.end, 2 * self.end])).tolist()
+                slope, first = (later - then) / self.end, 2 * then - later
+                end = end._replace(wall=partial(self._place, end.wall, slope))
+            ends.append(end)
+            firsts.append(first)
+        twin.ends, twin.first_ends = (ends[0], ends[1]), firsts
+        return twin
+
+    def _place(self, wall: ArrayFunction, slope: float, t: Floats) -> Floats:
+        later = np.maximum(t, self.end)
+        return wall(later) + slope * (t - later)
+
+    def holds(self, straightened: Equation, table: Chunk, depth: float) -> bool:
+        """Whether paths reach neither kind of wall by `end`, but for a chance of exp(−`depth`).
+
+        No Chebyshev series exceeds the sum of its terms' sizes, which bounds the coefficients.
+        """
+        lengths = np.diff(np.minimum(table.times, self.end))
+        bounds = lengths @ np.abs(table.series[:, 2:]).sum(axis=2)
+        reach = bounds[::2].sum() + math.sqrt(2 * depth * bounds[1::2].sum())
+        return bool(table.times[-1] >= self.end and reach < min(self.room, straightened.gap))
+
+
+def quiet_start(equation: Equation, tolerance: Tolerance, depth: float) -> QuietStart | None:
+    """One that is likely to hold at this `depth`; None unless a wall is singular."""
     if any(end.reflects or end.cut for end in equation.ends):
-        return 0.0
+        return None
+    start, moments = equation.start, equation.motion_time * _FIRST_MOMENTS
     with suppress_faults():
-        if any(map(_is_singular, equation.walls(equation.motion_time * _FIRST_MOMENTS))):
-            return _searched(equation, tolerance, depth)
-    return 0.0
+        if not any(map(_is_singular, equation.walls(moments))):
+            return None
+        mean, variance = equation.free_moments(start, moments)
+        speed, spread = abs(mean - start) / moments[-1], 2 * depth * variance / moments[-1]
+        if not spread > 0:
+            return None
+        calendar = equation.calendar
+        latest = min(equation.gap**2 / spread, calendar.horizon / 2)
+        t = equation.probes(0.0, calendar.breaks_within(0.0, latest).min(initial=latest), tolerance)
+        walls = [(sign, e.wall) for sign, e in zip(SIGNS, equation.ends, strict=True) if e.wall]
+        rooms = np.minimum.accumulate(np.min([s * (wall(t) - start) for s, wall in walls], axis=0))
+        is_quiet = np.sqrt(spread * t) / _NOISE_SHARE + speed * t < rooms
+        if count := int(is_quiet.sum()):
+            return QuietStart(float(t[count - 1]), float(rooms[count - 1]))
+    return None
 
 
 def _is_singular(places: Floats) -> bool:
@@ -43,43 +90,3 @@ def _is_singular(places: Floats) -> bool:
         return False
     power = math.log10(abs((later - first) / (early - first)))
     return power < 2 - _NEARLY and abs(power - 1) > _NEARLY
-
-
-def _searched(equation: Equation, tolerance: Tolerance, depth: float) -> float:
-    """The first of some ever shorter times by which paths reach no wall, true or straightened."""
-    start, moments = equation.start, equation.motion_time * _FIRST_MOMENTS
-    sides = [side for side, end in enumerate(equation.ends) if end.wall]
-    spread = 2 * depth * equation.free_moments(start, moments)[1] / moments[-1]
-    if not spread > 0:
-        return 0.0
-    t = min(_CAUTION * equation.gap**2 / spread, equation.calendar.horizon / 2)
-    for _ in range(_TRIES):
-        times = np.concatenate([[0.0], equation.probes(0.0, t, tolerance), [t]])
-        nodes, share = Nodes(np.array([0.0, t])), np.inf
-        for side in sides:
-            wall = equation.ends[side].place
-            places = np.concatenate([wall(times), _straight_before(wall, t, times[:1])])
-            room = float((SIGNS[side] * (places - start)).min())
-            share = min(share, room / reach(equation, side, start, nodes, depth))
-        if share > 1:
-            return t
-        t *= _CAUTION * max(share, 0.3) ** 2
-    return 0.0
-
-
-def straightened(equation: Equation, until: float) -> Equation:
-    """The same equation, but with walls that are straight before the time `until`."""
-    twin = without_lazy(equation)
-    lower, upper = (
-        end._replace(wall=end.wall and partial(_straight_before, end.wall, until))
-        for end in equation.ends
-    )
-    twin.ends = lower, upper
-    return twin
-
-
-def _straight_before(wall: ArrayFunction, until: float, t: Floats) -> Floats:
-    """A wall's places; before `until`, those of its chord from then to twice that time."""
-    places = wall(np.concatenate([np.maximum(t, until).ravel(), [until, 2 * until]]))
-    slope = (places[-1] - places[-2]) / until
-    return places[:-2].reshape(t.shape) + slope * np.minimum(t - until, 0)

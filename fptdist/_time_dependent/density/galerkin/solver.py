@@ -140,28 +140,33 @@ class GalerkinSolver:
     def refine(self, quantity: Quantity, side: int, t: Floats, rows: Floats, floor: Any) -> Any:
         """Improve a rough estimate in place, as far as need be, and return where it is accurate."""
         assert self.backbone is not None
-        if (accurate := self.promise.is_kept(quantity, t, rows, floor)).all():
+        is_kept, backbone = self.promise.is_kept, self.backbone
+        if (accurate := is_kept(quantity, t, rows, floor)).all():
             return accurate
-        floor = np.broadcast_to(floor, t.shape)
-        self._after_breaks(self.backbone, quantity, side, t, rows, floor)
+        floor = np.full(t.shape, floor)
+        if backbone.fine.break_times:
+            self._after_breaks(backbone, quantity, side, t, rows, floor)
+            accurate = is_kept(quantity, t, rows, floor)
         # No close-up will get much further than the backbone.
-        failed = ~self.promise.is_kept(quantity, t, rows, floor) & (rows[1] < np.inf)
-        if self.backbone.fine.has_ended:
-            failed &= t < _FAR_LATER * self.backbone.fine.end
+        (failed,) = (~accurate & (rows[1] < np.inf)).nonzero()
+        if backbone.fine.has_ended:
+            failed = failed[t[failed] < _FAR_LATER * backbone.fine.end]
+        t, found, floor = t[failed], rows[:, failed], floor[failed]
         # A tilt helps a late value only if that is small, and so has lost most of its digits. It
         # helps the survival only if there is one wall to tilt away from.
-        is_small = (rows[1] > rows[0] + math.log(_LOST_DIGITS * self.tolerance.relative)) & (
-            quantity != Quantity.SURVIVAL or bool(self.backbone.strip.open_sides)
-        )
-        is_early = t < 2 * self.backbone.aim.focus
-        if (chosen := np.flatnonzero(failed & (is_early | is_small))).size:
-            _improve(rows, chosen, self._from_the_start(quantity, side, t[chosen], floor[chosen]))
-            failed &= ~self.promise.is_kept(quantity, t, rows, floor)
-        if (chosen := np.flatnonzero(failed)).size and (finer := self._family.finer_backbone()):
-            found = self._read(finer, quantity, side, t[chosen], floor[chosen])
-            self._after_breaks(finer, quantity, side, t[chosen], found, floor[chosen])
-            _improve(rows, chosen, found)
-        return self.promise.is_kept(quantity, t, rows, floor)
+        helps = t < 2 * backbone.aim.focus
+        if quantity != Quantity.SURVIVAL or backbone.strip.open_sides:
+            helps |= found[1] > found[0] + math.log(_LOST_DIGITS * self.tolerance.relative)
+        if (chosen := helps.nonzero()[0]).size:
+            _improve(found, chosen, self._from_the_start(quantity, side, t[chosen], floor[chosen]))
+        kept = is_kept(quantity, t, found, floor)
+        if (chosen := (~kept).nonzero()[0]).size and (finer := self._family.finer_backbone()):
+            others = self._read(finer, quantity, side, t[chosen], floor[chosen])
+            self._after_breaks(finer, quantity, side, t[chosen], others, floor[chosen])
+            _improve(found, chosen, others)
+            kept = is_kept(quantity, t, found, floor)
+        rows[:, failed], accurate[failed] = found, kept
+        return accurate
 
     def _after_breaks(
         self, pair: Pair, quantity: Quantity, side: int, t: Floats, rows: Floats, floor: Floats
