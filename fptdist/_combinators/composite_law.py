@@ -23,6 +23,7 @@ _LOG_NEARLY_ONE = math.log(0.99)
 
 
 def log_sum(terms: Iterable[Any]) -> Any:
+    """The log of a sum, from the logs of its terms."""
     return reduce(np.logaddexp, terms)
 
 

@@ -16,7 +16,7 @@ _NODES = 8
 
 
 class Conditioned(Law):
-    """One limit, or a flat array of them that pairs with the parameter sets of `law`.
+    """The law given a `limit`: one number, or a flat array with one for each set of `law`.
 
     The condition is that `law` arrives by then. If it is one side of an exit, the condition is
     that either side does, and has the log-probability `log_condition`.

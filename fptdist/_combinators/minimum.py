@@ -41,7 +41,7 @@ class Minimum(CompositeLaw):
             self.t_max = np.minimum(self.t_max, certain_end(part))
 
     def _each(self, function: Callable[[Law], Any]) -> list[Any]:
-        """Its value for each part. A law that stands for several parts is asked once."""
+        """The function of each part. A law that stands for several parts is asked once."""
         values = {part: function(part) for part in dict.fromkeys(self._parts)}
         return [values[part] for part in self._parts]
 
@@ -72,7 +72,7 @@ class Minimum(CompositeLaw):
 
     @property
     def tail_index(self) -> Any:
-        """The tails of certain parts multiply. With none of those, the heaviest is left."""
+        """The sum of the indices of the parts that surely arrive; without any, the least index."""
         certain = sum(np.where(part.may_miss, 0.0, part.tail_index) for part in self._parts)
         heaviest = reduce(np.minimum, (part.tail_index for part in self._parts))
         return np.where(np.greater(certain, 0), certain, heaviest)

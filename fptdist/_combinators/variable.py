@@ -27,7 +27,7 @@ _MAX_ATOMS, _RAREST_ATOM = 10_000, 1e-15
 
 
 def is_variable(value: Any) -> bool:
-    """Told by its methods, so that scipy.stats need not be imported."""
+    """Whether this is a distribution of SciPy, told without importing scipy.stats."""
     return any(hasattr(value, name) for name in ("kwds", "freeze", "iccdf"))
 
 
@@ -51,10 +51,8 @@ class Variable:
 
     def __call__(self, function: str, x: Any, sets: Indices | None = None) -> Floats:
         """A frozen method; with `sets`, each x goes with the parameters at that flat index."""
-        dist, name = (
-            self._dist,
-            function if self.is_frozen else _NEWER_NAMES.get(function, function),
-        )
+        dist = self._dist
+        name = function if self.is_frozen else _NEWER_NAMES.get(function, function)
         with np.errstate(all="ignore"):
             if self.is_frozen and variable_defaults.is_left_to_default(dist.dist, function):
                 own = self._parameters
@@ -64,8 +62,7 @@ class Variable:
             if sets is None or not self.shape:
                 return np.asarray(getattr(dist, name)(x), dtype=float)
             if self.is_frozen:
-                args = [self.flat(value)[sets] for value in dist.args]
-                kwds = {key: self.flat(value)[sets] for key, value in dist.kwds.items()}
+                args, kwds = self._arguments_at(sets)
                 return getattr(dist.dist, name)(x, *args, **kwds)
             # The newer kind doesn't show its parameters, so each set gets a column.
             rows = rows_of(sets)
@@ -94,11 +91,16 @@ class Variable:
         """The variable with the parameters at one flat index. It must be frozen, if it has many."""
         if not self.shape:
             return self
-        args = [self.flat(value)[index] for value in self._dist.args]
-        kwds = {key: self.flat(value)[index] for key, value in self._dist.kwds.items()}
+        args, kwds = self._arguments_at(index)
         return Variable(self._dist.dist(*args, **kwds), self.name)
 
+    def _arguments_at(self, sets: Any) -> tuple[list[Any], dict[str, Any]]:
+        """The arguments and keywords of a frozen variable, at these flat indices."""
+        args = [self.flat(value)[sets] for value in self._dist.args]
+        return args, {key: self.flat(value)[sets] for key, value in self._dist.kwds.items()}
+
     def flat(self, values: Any) -> Any:
+        """Values that broadcast to the variable's shape, with one for each parameter set."""
         return np.broadcast_to(values, self.shape).ravel()
 
     def sample(self, rng: np.random.Generator, shape: Shape) -> Floats:

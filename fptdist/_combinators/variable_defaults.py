@@ -29,7 +29,7 @@ def is_left_to_default(family: Any, function: str) -> bool:
 
 
 def evaluate(family: Any, function: str, x: Floats, parameters: list[Floats]) -> Floats:
-    """One of those functions. `parameters` are the family's shapes, its loc and its scale."""
+    """The family's ppf, isf, logcdf or logsf. `parameters` are its shapes, loc and scale."""
     *shapes, loc, scale = parameters
     if function in ("ppf", "isf"):
         return loc + scale * _standard_quantiles(family, shapes, x, function == "isf")
@@ -52,9 +52,8 @@ def _standard_quantiles(family: Any, shapes: list[Floats], p: Floats, from_above
     values = np.select([p == 0, p == 1], [high, low] if from_above else [low, high], np.nan)
     inside = (p > 0) & (p < 1)
     law, p = _OnPositiveTimes(family, [shape[inside] for shape in shapes]), p[inside]
-    values[inside] = law.place(law.quantile(np.log(np.minimum(p, 1 - p)), (p > 0.5) ^ from_above))[
-        0
-    ]
+    times = law.quantile(np.log(np.minimum(p, 1 - p)), (p > 0.5) ^ from_above)
+    values[inside], _ = law.place(times)
     return values
 
 

@@ -80,9 +80,11 @@ class Winner(IntegratedLaw):
         return np.asarray(self._racer.take(sets).logpdf(t) + self._rivals.take(sets).logsf(t))
 
     def _log_integrand(self, t: Floats, sets: Indices, of_rivals: str) -> Floats:
+        """The racer's log density, plus the rivals' function of this name: logsf or logcdf."""
         racer, rivals = self._racer.take(sets), getattr(self._rivals.take(sets), of_rivals)
         if not np.any(has_atom := racer.log_atom > -np.inf):
             return np.asarray(racer.logpdf(t) + rivals(t))
+        # Beside an atom the density is 1/√t, which is continued to times that rounding blurs.
         resolved = np.maximum(t, has_atom * BESIDE_AN_ATOM * racer.time_scale)
         return np.asarray(racer.logpdf(resolved) + np.log(resolved / t) / 2 + rivals(t))
 
@@ -134,18 +136,17 @@ class Winner(IntegratedLaw):
         outer = np.where(first, end, np.roll(times, 1))
         low, high = np.sort([times, outer], axis=0)
         # The variable is log(t / times), and only a range without an end is left open.
-        span = np.where(high > 2 * low, np.log(high) - np.log(low), np.log1p(
-            np.minimum(high - low, low) / low
-        ))  # fmt: skip
+        narrow = np.log1p(np.minimum(high - low, low) / low)
+        span = np.where(high > 2 * low, np.log(high) - np.log(low), narrow)
         limits = np.sort(np.column_stack([0 * span, side * span]))
         edges = np.where(first[:, None], np.clip(limits, -1, 1), limits)
         # A jump at an end must be seen from within.
         margin = np.minimum(8 * EPS, span / 2)
-        low, high, anchors = low * (1 + margin), high * (1 - margin), times
+        low, high = low * (1 + margin), high * (1 - margin)
 
         def integrand(gaps: Indices, left: Floats, right: Floats) -> Floats:
             half = np.exp(nodes(left, right) / 2)
-            t = np.clip(anchors[gaps, None] * half * half, low[gaps, None], high[gaps, None])
+            t = np.clip(times[gaps, None] * half * half, low[gaps, None], high[gaps, None])
             logs = self._log_integrand(t.ravel(), np.repeat(sets[gaps], NODES), of_rivals)
             return logs.reshape(t.shape) + np.log(t)
 

@@ -16,8 +16,10 @@ from .average import CompoundLaw
 class CompoundLawWithAtom(CompoundLaw):
     """An average of laws of which some are the time 0. Its cdf and moments count that atom."""
 
-    # The laws at the ends of the parameters' ranges. The typical one may be the atom itself.
-    extremes: Callable[[], list[Law]]
+    def __init__(self, extremes: Callable[[], list[Law]], *arguments: Any) -> None:
+        """`extremes()` are the laws at the ends of the ranges. The rest is as for `CompoundLaw`."""
+        super().__init__(*arguments)
+        self._extremes = extremes
 
     @lazy
     def _log_atoms(self) -> Floats:
@@ -32,7 +34,8 @@ class CompoundLawWithAtom(CompoundLaw):
 
     @property
     def time_scale(self) -> Any:
+        # The typical law may be the atom itself.
         scale = self._typical.time_scale
-        for law in () if np.all(self._typical.t_max > 0) else self.extremes():
+        for law in () if np.all(self._typical.t_max > 0) else self._extremes():
             scale = np.where(self._typical.t_max > 0, scale, np.fmax(scale, law.time_scale))[()]
         return self._own(scale)

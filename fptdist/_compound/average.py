@@ -15,26 +15,22 @@ from typing import Any
 
 import numpy as np
 
-from .._combinators.composite_law import (
-    Demands,
-    IntegratedLaw,
-    landmarks,
-    moment_about,
-)
+from .._combinators.composite_law import Demands, IntegratedLaw, landmarks, moment_about
 from .._combinators.log_quadrature import NODES, Integrals, checked, log_integrals
 from .._core.density.law import Law
 from .._core.tolerance import Tolerance
 from .._numerics.arrays import Floats, Indices, Shape
 from .._utils.lazy import lazy
-from .parameter_axis import Nodes, ParameterAxis
+from .parameter_axis import PanelNodes, ParameterAxis
 
 # From a row of values of each parameter for each node: laws, each with its number of rows.
 LawsAt = Callable[[list[Floats]], list[tuple[Law, int]]]
 # The logarithm of what is averaged, from a law and a number for each of its sets.
-Quantity = Callable[[Law, Floats], Any]
+LogQuantity = Callable[[Law, Floats], Any]
 # A panel for each of the outer parameters.
 Cell = tuple[tuple[float, float], ...]
 
+# The means that are integrated together, which bounds the memory of the nested ones.
 _AT_ONCE = 2048
 # The laws of about this many parameter sets are kept.
 _SETS_KEPT = 1 << 21
@@ -66,10 +62,8 @@ class CompoundLaw(IntegratedLaw):
     ) -> None:
         shape = typical.shape
         super().__init__(shape, t_max, demands)
-        self._typical, self._average = (
-            typical,
-            _Average(axes, laws_at, shape, search, demands.tolerance),
-        )
+        self._typical = typical
+        self._average = _Average(axes, laws_at, shape, search, demands.tolerance)
 
     @property
     def time_scale(self) -> Any:
@@ -82,7 +76,7 @@ class CompoundLaw(IntegratedLaw):
     def landmarks(self, end: float) -> list[Any]:
         return [self._own(time) for time in landmarks(self._typical, end)]
 
-    def _mean_of(self, quantity: Quantity, x: Floats) -> Floats:
+    def _mean_of(self, quantity: LogQuantity, x: Floats) -> Floats:
         return checked(
             *self._average(quantity, x, self._sets(x)), self._tolerance, self._average.names
         )
@@ -178,7 +172,7 @@ class _Average:
         self._laws = lru_cache(kept)(self._build)
 
     def __call__(
-        self, quantity: Quantity, x: Floats, sets: Indices, poles: bool = False
+        self, quantity: LogQuantity, x: Floats, sets: Indices, poles: bool = False
     ) -> Integrals:
         """With `poles`, the errors allow for one at an end of a parameter's range."""
         logs, errors = np.empty((2, len(x)))
@@ -195,7 +189,7 @@ class _Average:
         return self._laws_at([v[place] for v, place in zip(values, places, strict=True)])
 
     def _at_nodes(
-        self, cell: Cell, rows: Indices, sets: Indices, x: Floats, quantity: Quantity
+        self, cell: Cell, rows: Indices, sets: Indices, x: Floats, quantity: LogQuantity
     ) -> Floats:
         logs, first = np.empty(len(x)), 0
         for law, height in self._laws(cell):
@@ -207,11 +201,17 @@ class _Average:
         return logs
 
     def _by_set(self, table: Floats, sets: Indices) -> Floats:
-        """From a column of `Nodes`, a row for each of `sets`."""
+        """From a column of `PanelNodes`, a row for each of `sets`."""
         return np.broadcast_to(table, (len(table), *self._shape)).reshape(len(table), -1).T[sets]
 
     def _over(
-        self, cell: Cell, rows: Indices, sets: Indices, x: Floats, quantity: Quantity, poles: bool
+        self,
+        cell: Cell,
+        rows: Indices,
+        sets: Indices,
+        x: Floats,
+        quantity: LogQuantity,
+        poles: bool,
     ) -> Integrals:
         """The mean over the remaining parameters, with the outer ones at `rows` of `cell`."""
         level, count = len(cell), len(x)
@@ -222,7 +222,7 @@ class _Average:
         largest = np.full((4, count), -np.inf)
 
         def on_panel(panel: tuple[float, float], owners: Indices) -> Floats:
-            nodes: Nodes = self._nodes(level, panel)
+            nodes: PanelNodes = self._nodes(level, panel)
             n, own = len(nodes.values), sets[owners]
             inner_rows = (rows[owners, None] * n + np.arange(n)).ravel()
             inner = self._over(

@@ -17,7 +17,7 @@ from .average import cells_kept
 
 
 @dataclass(frozen=True)
-class Family:
+class ModelFamily:
     """The models for all values of some `variables`. The other parameters have this `shape`."""
 
     variables: Sequence[Variable]
@@ -51,7 +51,7 @@ class Family:
         """The models of `build`, kept so that the whole, its sides and its sampler share them."""
         return self._remembered(*((v.astype(float).tobytes(), v.shape) for v in values))
 
-    def changed(self, change: Change) -> Family:
+    def changed(self, change: Change) -> ModelFamily:
         """The family with each model changed; itself, if those that were tried stay the same."""
         tried = [self.typical, *self.extremes]
         typical, *extremes = changed = [model.changed(change) for model in tried]

@@ -44,7 +44,7 @@ def inner_range(variable: Variable, inset_at_zero: float = INSET) -> tuple[Float
     return within(variable.start), within(variable.end)
 
 
-class Nodes(NamedTuple):
+class PanelNodes(NamedTuple):
     """The nodes of one panel, along a first axis. The other axes broadcast to the model's shape."""
 
     values: Floats
@@ -82,11 +82,11 @@ class ParameterAxis:
     def clipped(self, values: Floats) -> Floats:
         return np.clip(values, *self._range)
 
-    def nodes(self, left: float, right: float) -> Nodes:
+    def nodes(self, left: float, right: float) -> PanelNodes:
         """The nodes of a panel; for a discrete parameter, all its values."""
         if self.variable.is_discrete:
             values, log_weights = self.variable.atoms(self._dimensions)
-            return Nodes(values, log_weights, np.full(log_weights.shape, -np.inf))
+            return PanelNodes(values, log_weights, np.full(log_weights.shape, -np.inf))
         x = nodes(left, right).reshape((-1,) + (1,) * self._dimensions)
         if self.variable.is_flat:
             values, log_weights, log_cut = self.variable("ppf", x), 0 * x, 0 * x + math.log(INSET)
@@ -96,7 +96,7 @@ class ParameterAxis:
         # Some quantile functions give up far out, where the weight is negligible.
         failed: NDArray[np.bool_] = ~np.isfinite(values)
         inside = self.clipped(np.where(failed, self.variable.quartiles[1], values))
-        return Nodes(
+        return PanelNodes(
             inside,
             np.where(failed, -np.inf, log_weights),
             np.where(~failed & (inside != values), log_cut, -np.inf),

@@ -6,13 +6,12 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._combinators.variable import FARTHEST_SCORE, Variable
-from .._numerics.arrays import EPS, Floats
+from .._numerics.arrays import Floats
 from .._passages.component import Component
 from .._passages.passage import Passage
 from .._utils import checks
@@ -20,10 +19,9 @@ from .._utils.callables import call_marking_faults, is_fault, value_or_fault
 from .._utils.direction import Direction
 from .._utils.lazy import lazy
 from .._utils.warning import warn
-from .family import Family
+from .family import ModelFamily
 from .parameter_axis import inner_range
 from .random_start import Startable
-from .start_rule import Starts
 
 # A function may round a far value to an invalid one, as expit(40) is 1. So it is tried only as far
 # as a sample can go, which is this normal score.
@@ -34,8 +32,6 @@ _FARTHEST_TRIAL = 1e3
 _LARGEST_PRODUCT = 1e100
 # The normal scores at which a call with arrays must give what separate calls give.
 _TEST_SCORES = np.array([-0.6, 0.9, 0.2])
-# Those at which a function must pass a variable on to x0, besides the median and the ends.
-_START_SCORES = np.array([-2.5, -1.1, -0.4, 0.7, 1.6])
 # The normal score of the probability 1e-9, below which draws can't show in a cdf.
 _NOTICEABLE_SCORE = 6.0
 # The width, in normal scores, to which the place where a start passes its level is bracketed.
@@ -93,71 +89,12 @@ class RandomModel:
         others = [other for other in self.variables if other is not variable]
         return RandomModel(call, fixed, others, self._delay, self.is_public, spread(self.typical))
 
-    def with_normal_drift(self) -> RandomModel:
-        """The model that leaves a normal drift to its passage, if that has a formula for it."""
-        drift = next((v for v in self.variables if v.name == "drift" and v.is_normal), None)
-        if drift is None or not self.is_public:
-            return self
-        tried = self._unchecked(self._test_values()) if self._broadcasts else self.typical
-        if not all(
-            hasattr(m.component.passage, "with_normal_drift") for m in (self.typical, tried)
-        ):
-            return self
-
-        def spread(model: Any) -> Passage:
-            return model.component.passage.with_normal_drift(drift.normal_parameters[1])
-
-        return self.without(drift, spread)
-
-    def with_random_start(self) -> RandomModel:
-        """The model that leaves a random x0 to its passage, if one solve can serve that."""
-        if not self.variables or 0 in self.shape or (startable := self.typical.startable()) is None:
-            return self
-        for i, variable in enumerate(self.variables):
-            # Only a frozen distribution shows the parameters of each of its sets.
-            is_hidden = bool(variable.shape) and not variable.is_frozen
-            if is_hidden or (self.is_public and variable.name != "x0"):
-                continue
-            line = (0.0, 1.0) if self.is_public else self._start_as_a_line(i, startable)
-            if line is None or not (starts := Starts(variable, *line)).are_resolved:
-                continue
-            tried = self.extremes if len(self.variables) > 1 else [self.typical]
-            if all((own := model.startable()) and own.takes(starts) for model in tried):
-                return self.without(variable, partial(_started, starts))
-        return self
-
-    def _start_as_a_line(self, i: int, typical: Startable) -> tuple[Floats, Floats] | None:
-        """The a and b for which x0 is a + b·(variable i), if that variable changes nothing else.
-
-        Like a quadrature, this can only try some values: across the variable's range, with the
-        others at their medians, and at its ends, with the others at each of their corners.
-        """
-        variable, (low, high), medians = self.variables[i], self.ranges[i], self.medians()
-        corners = [own for model in self.extremes if (own := model.startable())]
-        if len(corners) < len(self.extremes) or np.any(low == high):
-            return None
-        # The corners are in binary order, so those that differ in this variable are a step apart.
-        step = len(corners) >> (i + 1)
-        pairs = [(corners[k], corners[k + step]) for k in range(len(corners)) if not k & step]
-        if any(a.rest() != b.rest() for a, b in pairs):
-            return None
-        slope = (pairs[0][1].x0 - pairs[0][0].x0) / (high - low)
-        offset = typical.x0 - slope * medians[i]
-        tried = [pair for a, b in pairs for pair in ((low, a), (high, b))]
-        rest = typical.rest()
-        for (value,) in _apart([variable.at_score(self._rows(_START_SCORES))]):
-            own = self.at([*medians[:i], value, *medians[i + 1 :]], [variable]).startable()
-            if own is None or own.rest() != rest:
-                return None
-            tried.append((value, own))
-        rounding = 16 * EPS * (np.abs(offset) + np.abs(slope) * np.maximum(-low, high))
-        is_line = all(np.all(np.abs(offset + slope * v - own.x0) <= rounding) for v, own in tried)
-        return (offset, slope) if is_line and np.all(slope) else None
-
     def medians(self) -> list[Any]:
+        """The median of each variable."""
         return [variable.quartiles[1][()] for variable in self.variables]
 
     def _unchecked(self, values: Sequence[Any]) -> Model:
+        """The model at a value of each variable, with whatever error it raises."""
         given = {v.name: value for v, value in zip(self.variables, values, strict=True)}
         delay = given.pop(self._delay, 0.0) if self._delay else 0.0
         model = self._call(**self._fixed, **given)
@@ -177,20 +114,24 @@ class RandomModel:
                 "give it a valid range, as with scipy.stats.truncnorm or scipy.stats.uniform"
             ) from error
 
-    def _rows(self, values: Any) -> Floats:
+    def as_rows(self, values: Any) -> Floats:
         """Values of a variable along a first axis, with the other axes that `shape` needs."""
         values = np.asarray(values, dtype=float)
         missing = (1,) * (len(self.shape) + 1 - values.ndim)
         return values.reshape(len(values), *missing, *values.shape[1:])
 
+    def at_test_scores(self) -> Model:
+        """The model from one call with a few rows of values. It must be one that `broadcasts`."""
+        return self._unchecked(self._test_values())
+
     def _test_values(self) -> list[Floats]:
         return [
-            variable.at_score(self._rows(np.roll(_TEST_SCORES, i)))
+            variable.at_score(self.as_rows(np.roll(_TEST_SCORES, i)))
             for i, variable in enumerate(self.variables)
         ]
 
     @lazy
-    def _broadcasts(self) -> bool:
+    def broadcasts(self) -> bool:
         """Whether one call with arrays makes many models. If that call fails, it doesn't."""
         return value_or_fault(self._takes_arrays) is True
 
@@ -206,16 +147,16 @@ class RandomModel:
         t = np.broadcast_to(typical.law(self.shape).time_scale, math.prod(self.shape))
         if self.has_atom:  # The typical time may be 0, which tells no models apart.
             t = np.fmax(t, np.max(together.law(shape).time_scale))
-        models = (self._unchecked(row).component for row in _apart(values))
+        models = (self._unchecked(row).component for row in calls_for(values))
         apart = [model.law(self.shape).logcdf(t) for model in models]
         logs = together.law(shape).logcdf(np.tile(t, len(apart)))
         return bool(np.allclose(logs, np.ravel(apart), rtol=1e-7, atol=1e-7))
 
     def _components(self, values: Sequence[Floats]) -> list[tuple[Component, int]]:
         """The models for rows of values, each with the number of rows that it serves."""
-        if self._broadcasts:
+        if self.broadcasts:
             return [(self.at(values, self.variables).component, len(values[0]))]
-        return [(self.at(row, self.variables).component, 1) for row in _apart(values)]
+        return [(self.at(row, self.variables).component, 1) for row in calls_for(values)]
 
     @lazy
     def ranges(self) -> list[Range]:
@@ -291,10 +232,10 @@ class RandomModel:
         lengths = np.maximum(np.linalg.norm(signs, axis=1, keepdims=True), 1)
         columns = zip(self.variables, self.ranges, (signs / lengths).T, strict=True)
         values = [
-            np.clip(variable.at_score(self._rows(_NOTICEABLE_SCORE * scores)), *ends)
+            np.clip(variable.at_score(self.as_rows(_NOTICEABLE_SCORE * scores)), *ends)
             for variable, ends, scores in columns
         ]
-        return [self.at(row, self.variables) for row in _apart(values)]
+        return [self.at(row, self.variables) for row in calls_for(values)]
 
     def warn_of_either_side(self) -> None:
         """Warn if a noticeable share of the paths would travel back to a level."""
@@ -326,7 +267,7 @@ class RandomModel:
         if variable.is_normal or np.isfinite(variable.end if side else variable.start).all():
             return scores[0]
         reach = _LARGEST_PRODUCT ** (1 / len(self._tails)) * np.ptp(variable.quartiles, axis=0)
-        for score, (value,) in zip(scores, _apart([values]), strict=True):
+        for score, (value,) in zip(scores, calls_for([values]), strict=True):
             if np.any(np.abs(value - medians[i]) > reach):
                 continue
             # A solver may spend long on an absurd model, and is given one only if that matters.
@@ -338,7 +279,7 @@ class RandomModel:
                 return score
         return scores[-1]
 
-    def family(self) -> tuple[Family | None, Floats]:
+    def family(self) -> tuple[ModelFamily | None, Floats]:
         """The family, or None if nothing is random; and the least delay, which is taken off it."""
         if not self.variables:
             return None, self.typical.component.delay
@@ -363,19 +304,23 @@ class RandomModel:
         typical, *shifted = map(from_origin, [self.typical.component, *extremes])
         if np.any(typical.delay < -slack):
             raise ValueError(_NOT_MONOTONE)
-        crossings = [self._crossing(i) for i in range(len(self.variables))]
-        atom = self.has_atom, self.has_atom and any(map(_starts_past, self._noticeable()))
-        known = self._broadcasts, self.is_public, *atom, self._scores(), crossings
-        return Family(self.variables, self.shape, build, typical, shifted, *known), origin
+        family = ModelFamily(
+            self.variables,
+            self.shape,
+            build,
+            typical,
+            shifted,
+            broadcasts=self.broadcasts,
+            is_checked=self.is_public,
+            has_atom=self.has_atom,
+            has_common_atom=self.has_atom and any(map(_starts_past, self._noticeable())),
+            scores=self._scores(),
+            crossings=[self._crossing(i) for i in range(len(self.variables))],
+        )
+        return family, origin
 
 
-def _started(starts: Starts, model: Model) -> Passage:
-    if (startable := model.startable()) is None:
-        raise ValueError("model must return one kind of distribution for all its parameters")
-    return startable.passage(starts)
-
-
-def _apart(values: Sequence[Floats]) -> list[list[Any]]:
+def calls_for(values: Sequence[Floats]) -> list[list[Any]]:
     """From rows of values of each variable, the arguments of a call for each row."""
     return [[v.item() if v.size == 1 else v for v in row] for row in zip(*values, strict=True)]
 

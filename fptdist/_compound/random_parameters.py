@@ -24,7 +24,7 @@ from ..exceptions import MethodError
 from ..methods import Inversion, Method
 from .atom import CompoundLawWithAtom
 from .average import CompoundLaw
-from .family import Family
+from .family import ModelFamily
 from .parameter_axis import ParameterAxis
 
 # Where a function is 0 at every node so far, it is looked for out to this normal score, or 1e-12.
@@ -38,7 +38,7 @@ class CompoundPassage(CompositePassage):
     # The errors of the members and of the quadrature add up.
     tolerance_share = 2
 
-    def __init__(self, family: Family, reach: float | None = None) -> None:
+    def __init__(self, family: ModelFamily, reach: float | None = None) -> None:
         """With a `reach`, parameters beyond that normal score are left out of the law."""
         self._family, self.shape, typical = family, family.shape, family.typical.passage
         self.two_sided, self.winner_count = typical.two_sided, typical.winner_count
@@ -65,6 +65,9 @@ class CompoundPassage(CompositePassage):
         def laws_at(values: list[Floats]) -> list[tuple[Law, int]]:
             return [(m.law(self._shape_of(n), outcome), n) for m, n in family.at_nodes(values)]
 
+        def extremes() -> list[Law]:
+            return [model.law(self.shape, outcome) for model in family.extremes]
+
         typical = family.typical.law(self.shape, outcome)
         if not family.has_atom:
             require_density(typical.law)
@@ -75,15 +78,12 @@ class CompoundPassage(CompositePassage):
             )
         # An end that moves with the parameters has no bound that is known.
         t_max: Any = typical.t_max
-        for model in family.extremes if np.any(t_max < np.inf) else ():
-            t_max = np.where(model.law(self.shape, outcome).t_max == t_max, t_max, np.inf)
+        for law in extremes() if np.any(t_max < np.inf) else ():
+            t_max = np.where(law.t_max == t_max, t_max, np.inf)
             t_max = t_max if self.shape else t_max.item()
         search = FARTHEST_SCORE if self.is_closed_form and family.is_checked else _SEARCHED_SCORE
-        if not family.has_atom:
-            return CompoundLaw(self._axes, laws_at, typical, t_max, search, self.demands)
-        law = CompoundLawWithAtom(self._axes, laws_at, typical, t_max, search, self.demands)
-        law.extremes = lambda: [model.law(self.shape, outcome) for model in family.extremes]
-        return law
+        kind = partial(CompoundLawWithAtom, extremes) if family.has_atom else CompoundLaw
+        return kind(self._axes, laws_at, typical, t_max, search, self.demands)
 
     def builders(self) -> Builders:
         inherited = dict.fromkeys(self._family.typical.passage.builders(), self._path_by_path)

@@ -95,6 +95,8 @@ class Compound(Combined):
             )
         parameters = {name: _own_copy(value) for name, value in parameters.items()}
         loc = loc if is_variable(loc) else checks.finite_array(loc, "loc")[()]
+        # `loc` goes to a model that takes it, or is a number, a variable like the others if it is
+        # discrete, or else the `delay` of a convolution.
         own_loc: Any = 0.0
         given, delay = _flattened(parameters), None
         if passed := _takes_loc(model, loc):

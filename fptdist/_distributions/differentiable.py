@@ -113,7 +113,7 @@ class Neighbourhood:
         return function(neighbour)
 
     def apply_if_smooth(self, function: Callable[[Any], T], neighbour: Any) -> T | None:
-        """The same, but None unless no choice of mesh will show in the difference."""
+        """As `apply`, but None unless no choice of mesh will show in the difference."""
         with suppress(ChangedFunctionError):
             if (component := self._near(neighbour)) and component.is_smooth:
                 return function(_with_passage(neighbour, component.passage))

@@ -133,7 +133,7 @@ class GaussMarkov(metaclass=Exported):
         return {"drift": Line(push, -rate), "sigma": given["sigma"]}
 
     def _breaks(self, start: float, stop: float) -> Floats:
-        """Those of its `Piecewise` functions, strictly between two times."""
+        """The breaks of its `Piecewise` functions, strictly between two times."""
         if self._has_rows:
             raise ValueError("this needs one process, but a Piecewise has a row for each trial")
         given = (f.breaks for f in self._arguments.values() if isinstance(f, PiecewiseFunction))
@@ -245,7 +245,7 @@ class GaussMarkov(metaclass=Exported):
         return ReflectedNormal(mean, np.sqrt(variance), function(times), tilt)
 
     def _checked_barrier(self, barrier: Any, t0: float, x0: float, end: float) -> float:
-        """Its A, for h2 = 1 at t0."""
+        """The barrier's constant A, if h2 is 1 at `t0`. Raises ValueError if `x0` is below it."""
         first = float(barrier(np.array(t0)))
         if x0 < first - 1e-14 * abs(first):
             raise ValueError(f"x0 ({x0}) must not be below the barrier, which starts at {first}")

@@ -3,10 +3,10 @@
 `columns` reads the data into `observations`, and `model` reads the user's function.
 `likelihood` joins them: `terms` gives each trial's log-likelihood, and `gradient` its derivatives,
 from the distribution's own (`analytic`) and from `differences`.
-`fitter` lays the free `parameters` out as coordinates x
-(`reparametrisation`, `location_scale`, `objective`), and finds maxima from several `starts`
-(`multistart`, `rate_profile`, `search`, `hidden_bounds`) in steps scaled by the `information`.
-`confirmation` checks one at the full tolerance, and `diagnosis` says what to warn of.
+`fitter` lays the free `parameters` out as coordinates x (`reparametrisation`, `location_scale`,
+`objective`), and finds maxima from several `starts` (`multistart`, `rate_profile`, `search`,
+`hidden_bounds`) in steps scaled by the `information`. `confirmation` checks one at the full
+tolerance, and `diagnosis` says what to warn of.
 `result` reports, and fits again (`refit`) for `profile` and `bootstrap` intervals.
 `empirical` estimates a distribution from censored data with no model.
 

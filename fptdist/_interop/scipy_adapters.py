@@ -58,9 +58,7 @@ def random_variable(dist: Any) -> Any:
             return dist.moment(order)
         if kind == "central":
             return dist.var() if order == 2 else None
-        return {3: lambda: dist.stats("s"), 4: lambda: dist.stats("k") + 3}.get(
-            order, lambda: None
-        )()
+        return dist.stats("s") if order == 3 else dist.stats("k") + 3 if order == 4 else None
 
     def sample(_: Any, full_shape: tuple[int, ...], rng: Any) -> Any:
         return np.asarray(dist.rvs(full_shape, rng=rng))

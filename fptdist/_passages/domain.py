@@ -20,6 +20,8 @@ from .passage import Builders, Passage
 
 
 class DomainExit(Passage):
+    """The exit from `domain`, which has a law only if it is a ball or a box."""
+
     def __init__(self, domain: Region, x0: Floats, sigma: float) -> None:
         self._domain, self._x0, self._sigma = domain, x0, sigma
 

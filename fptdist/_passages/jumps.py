@@ -56,7 +56,7 @@ def name_positions(passage: Passage, marks: Floats) -> dict[str, Any]:
 
 
 class JumpPassage(Passage):
-    """`given` has the arguments of `DiffusionFPT` or of `IntervalExit`, for one set of parameters.
+    """The passage for the arguments `given` of `DiffusionFPT` or `IntervalExit`, with no arrays.
 
     Its "jumps" are a tuple of `Jump`, of which none has the rate 0, and the start is off the walls.
     """

@@ -57,7 +57,7 @@ def parse_method(method: Any) -> Method | None:
 class Passage(ABC):
     """The time τ, without `loc`. Its law and its samplers are built when asked for."""
 
-    # That of the parameters, where they broadcast.
+    # The shape that the parameters broadcast to.
     shape: Shape = ()
     # With two sides, `side_law` gives each, and a kernel's first mark is 1 at the upper one.
     two_sided = False

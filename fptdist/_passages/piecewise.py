@@ -86,7 +86,7 @@ class PiecewisePassage(CompositePassage):
 
     @lazy
     def _cost(self) -> float:
-        """That of an exact sample, in nanoseconds; infinite if there is no such sampler."""
+        """The cost of an exact sample, in nanoseconds; infinite if there is no such sampler."""
         if (table := self._table) is None:
             return math.inf
         sigma, slope = (self._trials.parts.get(name, 0.0) for name in ("sigma", "slope"))
@@ -123,7 +123,7 @@ def _straight_by_pieces(
 
 
 def _time_constants(table: TrialTable, leak: float) -> float:
-    """About the most for which a path may go on: through the longest piece, and after the last."""
+    """Roughly how many times 1/`leak` a path may last: in the longest piece and after the last."""
     knots, spans, x0, t0 = table
     times, firsts = knots[:, 0], spans[..., 0]
     lengths = np.diff(times, prepend=0.0)

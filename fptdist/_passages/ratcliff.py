@@ -15,7 +15,7 @@ from .passage import Builders, Passage
 
 
 class VaryingExit(Passage):
-    """From the model at unit noise."""
+    """The exit of Ratcliff's model, given at unit noise."""
 
     two_sided = True
     preferred = (Direct(),)
@@ -34,7 +34,7 @@ class VaryingExit(Passage):
 
 
 class RatcliffPassage(VaryingExit, AnalyticPassage):
-    """From `RatcliffDDM`'s arguments. Its time leaves out `t0`, which is part of the location."""
+    """The exit for `RatcliffDDM`'s arguments. Its time leaves out `t0`, which goes into `loc`."""
 
     def __init__(
         self, v: Any, a: Any, w: Any, t0: Any, sv: Any, sw: Any, st0: Any, sigma: Any

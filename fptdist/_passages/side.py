@@ -14,6 +14,8 @@ from .passage import Builders, Outcome, Passage
 
 
 class OutcomePassage(CompositePassage):
+    """The time of `whole` for the paths that end with `outcome`."""
+
     def __init__(self, whole: Passage, outcome: Outcome) -> None:
         self._whole, self._outcome, self.shape = whole, outcome, whole.shape
         self.tolerance = whole.tolerance

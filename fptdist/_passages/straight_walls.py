@@ -115,7 +115,7 @@ class StraightWallsExit(AnalyticPassage):
 
 
 class WideningWallsExit(Passage):
-    """The same walls, if they move apart. It serves only where `whole.keeps_digits()`."""
+    """The exit between straight walls that part. It serves only where `whole.keeps_digits()`."""
 
     two_sided = is_smooth = True
     preferred = (Direct(),)

@@ -34,6 +34,8 @@ from .ratcliff import VaryingExit
 
 
 class WienerPassage(AnalyticPassage):
+    """The passage to one level. All the arguments broadcast."""
+
     preferred = (Direct(),)
 
     def __init__(self, drift: Any, sigma: Any, x0: Any, level: Any) -> None:
@@ -97,17 +99,13 @@ class NormalDriftPassage(Passage):
 
 
 class WienerExit(AnalyticPassage):
+    """The exit from between fixed walls. All the arguments broadcast."""
+
     two_sided = True
     preferred = (Direct(),)
 
     def __init__(self, drift: Any, sigma: Any, x0: Any, lower: Any, upper: Any) -> None:
-        self.arguments = {
-            "drift": drift,
-            "sigma": sigma,
-            "x0": x0,
-            "lower": lower,
-            "upper": upper,
-        }
+        self.arguments = {"drift": drift, "sigma": sigma, "x0": x0, "lower": lower, "upper": upper}
         self.constants = unit_interval(drift, sigma, x0, lower, upper)
         self.shape = np.broadcast(*self.constants).shape
 

@@ -85,12 +85,9 @@ def _conditions(by: Any, sets: Indices) -> tuple[list[str], Indices]:
     labels = np.asarray(by)
     if labels.shape not in (sets.shape, (*sets.shape, 1)):
         raise ValueError(f"by must hold one label for each of the {len(sets)} times")
-    names, conditions = np.unique(
-        labels.astype(str) if labels.dtype == object else labels, return_inverse=True
-    )
-    return [
-        f"{n:g}" if isinstance(n, float) else str(n) for n in names.tolist()
-    ], conditions.ravel()
+    labels = labels.astype(str) if labels.dtype == object else labels
+    distinct, conditions = np.unique(labels.ravel(), return_inverse=True)
+    return [f"{n:g}" if isinstance(n, float) else str(n) for n in distinct.tolist()], conditions
 
 
 def _cells(dist: Any, data: Observations, sets: Indices, conditions: Indices) -> Iterator[_Cell]:

@@ -99,16 +99,13 @@ class StoredByArguments(metaclass=Exported):
         return next(concrete, cls)
 
     def __getstate__(self) -> dict[str, Any]:
-        state, public = (
-            {"format": FORMAT_VERSION, "arguments": self._arguments},
-            self._public_class(),
-        )
-        if type(self) is not public:
-            inherited = vars(public(**self._arguments))
+        state = {"format": FORMAT_VERSION, "arguments": self._arguments}
+        if type(self) is not (base := self._public_class()):
+            inherited = vars(base(**self._arguments))
             state["attributes"] = {
                 name: value
                 for name, value in vars(self).items()
-                if name not in inherited and not isinstance(getattr(public, name, None), lazy)
+                if name not in inherited and not isinstance(getattr(base, name, None), lazy)
             }
         return state
 

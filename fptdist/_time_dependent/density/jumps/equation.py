@@ -19,7 +19,7 @@ _PLACES, _TIMES = np.linspace(0.03, 0.97, 12), np.array([0.01, 0.2, 0.5, 0.8, 0.
 
 
 class JumpEquation(TypedEquation):
-    """`given` has the arguments of `DiffusionFPT` or `IntervalExit`, for one set of parameters."""
+    """The equation for one set of arguments of `DiffusionFPT` or `IntervalExit`."""
 
     names = "drift, sigma, a wall or the rate of jumps"
 

@@ -47,12 +47,12 @@ class JumpLaw(Law):
         self._arrived = [LEFT + side for side in outcomes]
         self._missing = [INSIDE, *(LEFT + side for side in self._others)]
 
-    def _read(self, columns: list[int], t: Floats, unit: Any, is_asked: bool = True) -> Floats:
+    def _read(self, columns: list[int], t: Floats, unit: Any, judged: bool = True) -> Floats:
         """A sum of readings, whose absolute error is measured in `unit`. It warns if it must.
 
-        If it `is_asked` for, and not just a means to another, the doubt about its log is reported.
+        If the value is `judged`, and not just a means to another, doubt about its log is reported.
         """
-        tolerance, asked = self._solver.tolerance, doubt.current.get() if is_asked else None
+        tolerance, asked = self._solver.tolerance, doubt.current.get() if judged else None
         unit = np.broadcast_to(unit, t.shape)
         is_default, insists = tolerance == DEFAULT_TOLERANCE, asked and asked.insists
         least = tolerance.least_probability if insists or not is_default else _LEAST_RELATIVE
@@ -83,9 +83,9 @@ class JumpLaw(Law):
     def _horizon(self) -> float:
         return math.inf if self._equation.is_constant else self._equation.calendar.horizon
 
-    def _density(self, t: Floats, unit: Any, is_asked: bool = True) -> Floats:
+    def _density(self, t: Floats, unit: Any, judged: bool = True) -> Floats:
         unit = unit / np.maximum(t, self._equation.motion_time)
-        return self._read([FLUX + side for side in self._outcomes], t, unit, is_asked)
+        return self._read([FLUX + side for side in self._outcomes], t, unit, judged)
 
     def logpdf(self, t: Floats) -> Floats:
         return np.where(t <= self._horizon, _log(self._density(t, self._condition)), -np.inf)
@@ -97,7 +97,7 @@ class JumpLaw(Law):
     def logcdf(self, t: Floats) -> Floats:
         logs = _log(self._read(self._arrived, t, self._condition))
         if (late := logs > -0.1).any():
-            logs[late] = np.log1p(-self._read(self._missing, t[late], 1.0, False))
+            logs[late] = np.log1p(-self._read(self._missing, t[late], 1.0, judged=False))
         if (flat := self._is_flat(t, np.exp(logs))).any():
             logs[flat] = self.log_hit + np.log1p(-np.exp(self.logtail(t[flat]) - self.log_hit))
         return np.asarray(logs)
@@ -106,12 +106,12 @@ class JumpLaw(Law):
         """Where the cdf has all but reached a limit below 1, and rounding would make it waver."""
         flat = (t > self._equation.motion_time) & self._equation.is_constant
         if flat.any():
-            densities = self._density(t[flat], 1.0, False)
+            densities = self._density(t[flat], 1.0, judged=False)
             flat[flat] = t[flat] * densities < _FLAT * arrived[flat]
         return flat & (flat.any() and self.may_miss)
 
     def logsf(self, t: Floats) -> Floats:
-        arrived = self._read(self._arrived, t, 1.0, False)
+        arrived = self._read(self._arrived, t, 1.0, judged=False)
         logs = np.log1p(-np.minimum(arrived, 0.5))
         if (late := arrived > 0.5).any():
             logs[late] = _log(self._read(self._missing, t[late], 1.0))
@@ -121,16 +121,18 @@ class JumpLaw(Law):
 
     def loghazard(self, t: Floats) -> Floats:
         logsf = doubt.returns_logs(self.logsf)(t)
-        return np.asarray(_log(self._density(t, np.maximum(np.exp(logsf), 1e-20), False)) - logsf)
+        return np.asarray(
+            _log(self._density(t, np.maximum(np.exp(logsf), 1e-20), judged=False)) - logsf
+        )
 
     def logtail(self, t: Floats) -> Floats:
         if not self.may_miss:
             return self.logsf(t)
         hit = math.exp(self.log_hit)
-        rest = hit - self._read(self._arrived, t, self._condition, False)
+        rest = hit - self._read(self._arrived, t, self._condition, judged=False)
         # Late, that difference is rounding.
         if not self._equation.is_constant:
-            rest = np.minimum(rest, self._read([INSIDE], t, 1.0, False))
+            rest = np.minimum(rest, self._read([INSIDE], t, 1.0, judged=False))
         elif (late := rest < _LEAST_RELATIVE * hit).any():
             values, errors = self._solver.later(self._outcomes, t[late])
             rest[late] = values * (values > errors)
@@ -162,7 +164,7 @@ class JumpLaw(Law):
         if self._equation.is_constant:
             return self._stationary.probability(ends)
         columns = [LEFT + side for side in ends] + [INSIDE] * (ends != self._outcomes)
-        return float(self._read(columns, np.array([self._end]), self._condition, False)[0])
+        return float(self._read(columns, np.array([self._end]), self._condition, judged=False)[0])
 
     @lazy
     def _stationary(self) -> Stationary:
@@ -197,7 +199,9 @@ class JumpLaw(Law):
     def _time_of(self, probability: float) -> float:
         """The model's time, doubled until so many paths have arrived or no more will."""
         t = np.array([self._equation.motion_time])
-        while (arrived := self._read(self._arrived, t, self._condition, False)[0]) < probability:
+        while (
+            arrived := self._read(self._arrived, t, self._condition, judged=False)[0]
+        ) < probability:
             # A time-dependent model looks far ahead only if paths are slow to arrive.
             is_slow = self._equation.is_constant or t[0] > 30 * self._equation.motion_time
             if is_slow and (probability >= math.exp(self.log_hit) or t[0] > 1e290):

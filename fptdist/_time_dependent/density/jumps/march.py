@@ -22,9 +22,10 @@ _EIGENVALUES = radau.EIGENVALUES[:4] + 1j * radau.EIGENVALUES[4:]
 _MOST_ITERATIONS = 30
 # A march gives up after so many tries at a step, times the squared number of nodes: some seconds.
 _MOST_WORK = 6e7
-# In units of a step's error. After a break the density has a singularity, which steps follow down
-# to the first share of the time; and errors are measured beside the survivors down to the second.
-_SHORTEST, _FEW = 1e4, 1e5
+# After a break the density is singular. Steps shrink to this times their error, times t.
+_SHORTEST = 1e4
+# Errors are measured beside the survivors, until those are fewer than this times a step's error.
+_FEW = 1e5
 # Where the walls meet, fewer survivors than this count as none.
 _LAST = 1e-12
 
