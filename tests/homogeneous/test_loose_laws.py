@@ -53,3 +53,11 @@ def test_quantiles_on_both_sides_of_a_lull():
     q = [0.01, 0.5, 0.81, 0.82, 0.99]
     assert_allclose(dist.ppf(q), fd.WienerFPT(drift=-0.1, level=1).ppf(q), rtol=1e-4)
     assert len(dist._law._table._pieces) < 12
+
+
+def test_a_quantile_beyond_floats_needs_no_table():
+    trapped = fd.OrnsteinUhlenbeckFPT(rate=1.6e-8, equilibrium=-30 / 1.6e-8, level=1)
+    assert (trapped.ppf([1e-6, 0.5]) == np.inf).all() and not trapped._law._table._pieces
+    # The mean is beyond floats, but the rarest arrivals are not.
+    rare = fd.OrnsteinUhlenbeckFPT(rate=1, equilibrium=0, level=28)
+    assert_allclose(rare.cdf(rare.ppf(1e-100)), 1e-100, rtol=1e-6)

@@ -32,6 +32,8 @@ _MAX_SERIES_PECLET = 3e4
 _LOG_LARGEST = math.log(1e308)
 # A well is deep if a stay in it outlasts a Brownian passage by this many e-folds.
 _DEEP_WELL = 20.0
+# The share of the paths that enter a well is known far better than this.
+_SURE_SHARE = 1e-9
 
 
 class DiffusionLaw(Law):
@@ -66,6 +68,11 @@ class DiffusionLaw(Law):
     def _log_longest_stay(self) -> float:
         cut = self._model.cut(750.0, sliver=1e-9 * self._model.length)
         return self._model.space.log_longest_stay(cut)
+
+    @property
+    def _log_beyond_floats(self) -> float:
+        """The log of a stay that is longer than any float, although its estimate is rough."""
+        return _LOG_LARGEST + math.log1p(self._model.peclet) + 10
 
     @lazy
     def _is_long_lived(self) -> bool:
@@ -166,26 +173,32 @@ class DiffusionLaw(Law):
 
         Between an early burst and the escape from a deep well the table is dear, and holds none.
         """
-        from_above, starts = np.broadcast_to(from_above, log_p.shape), None
-        if self._deep_well:
-            log_share, log_escape = self._deep_well
-            in_well = np.where(from_above, log_p, log_complement(log_p)) < log_share
-            burst = self._unit / (1 + self._model.peclet)
-            starts = np.where(in_well, math.exp(min(log_escape, _LOG_LARGEST)), burst)
-        return quantiles.solve(self, log_p, from_above, starts)
+        from_above = np.broadcast_to(from_above, log_p.shape)
+        if not self._deep_well:
+            return quantiles.solve(self, log_p, from_above)
+        log_share, log_escape = self._deep_well
+        # The share of the well's paths that have arrived, while that is small.
+        escaped = log_share - np.where(from_above, log_p, log_complement(log_p))
+        burst = self._unit / (1 + self._model.peclet)
+        starts = np.where(escaped > 0, math.exp(min(log_escape, _LOG_LARGEST)), burst)
+        times = np.full(log_p.shape, np.inf)
+        is_trapped = log_escape + math.log(_SURE_SHARE) > self._log_beyond_floats
+        found = ~(is_trapped & (escaped > _SURE_SHARE))
+        times[found] = quantiles.solve(self, log_p[found], from_above[found], starts[found])
+        return times
 
     @lazy
     def _deep_well(self) -> tuple[float, float] | None:
-        """The logs of the share of arrivals that come by way of a deep well behind the start, and
-        of about the time that they take. None if there is no such well.
+        """The logs of the share of arrivals that come by way of a deep well, and of about the time
+        that they take. None if there is no such well.
         """
         cut = self._model.cut(self._effort.margin, sliver=1e-9 * self._model.length)
         space = self._model.space
         log_stay = space.log_longest_stay(cut)
         if log_stay < self._log_unit + _DEEP_WELL or self.tail_index < math.inf:
             return None
-        log_share = space.log_hit_by_deepest_well(cut) - cut.log_total
-        return (log_share, log_stay - log_share) if log_share < 0 else None
+        log_share = min(space.log_hit_by_deepest_well(cut) - cut.log_total, 0.0)
+        return log_share, log_stay - log_share
 
     def _log_laplace(self, s: float) -> float:
         with self._lock:
@@ -205,7 +218,7 @@ class DiffusionLaw(Law):
         if order >= self.tail_index:
             return math.inf
         if peclet > _MAX_SERIES_PECLET:
-            if self._log_longest_stay > _LOG_LARGEST + math.log(peclet) + 10:
+            if self._log_longest_stay > self._log_beyond_floats:
                 return math.inf
             if self._model.level_gap or self._bulk[0] < self._unit:
                 unit = self.moment(1) if central else 1.0

@@ -57,12 +57,13 @@ class LazyTable:
 
     def __call__(self, row: int, u: Floats) -> Floats:
         rows, doubts = self._assembled
-        values = rows[row](u) if rows else u
-        if u.size and (not rows or math.isnan(extremes(values)[0])):
+        values = rows[row](u) if rows else np.full(u.shape, np.nan)
+        if math.isnan(extremes(values)[0]):
+            missing = np.isnan(values) if rows else slice(None)
             with self._lock:
-                self._fill(np.sort(u[np.isnan(values)] if rows else u))
+                self._fill(np.sort(u[missing]))
                 rows, doubts = self._assembled
-            values = rows[row](u)
+            values[missing] = rows[row](u[missing])
         if doubts and doubts[row](u).any():
             error = f"{self._effort.relative:.0e}".replace("e-0", "e-")
             warn(
