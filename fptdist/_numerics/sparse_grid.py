@@ -108,23 +108,22 @@ def interpolate(
         if not pending.size or len(matters) + len(terms) > max_nodes:
             break
         values, where, which = results[pending], point[pending], function[pending]
-        needed, previous = np.flatnonzero(np.bincount(which)), coefficients
-        coefficients = np.empty((len(matters) + len(terms), len(needed)))
-        coefficients[: len(matters)] = previous[:, active.searchsorted(needed)]
-        active = needed
-        error, spread, start = np.zeros(count), np.zeros(count), first[active]
-        for term in terms:
-            found = at_node(nodes[list(term)], active)
-            with np.errstate(invalid="ignore", over="ignore"):
-                weights = table[np.array(list(matters)), term].prod(axis=1)
-                new = np.where(found == start, 0.0, found - start)
-                new -= weights @ coefficients[: len(matters)]
-                coefficients[len(matters)] = spread[active] = new
-                error[active] += np.abs(new)
-                values += spread[which] * basis(term)[where]
-            matters[term] = degree < LEAST_DEGREE or bool(
-                (np.abs(new) > tolerance[active] / 4).any()
-            )
+        needed = np.flatnonzero(np.bincount(which))
+        coefficients, active = coefficients[:, active.searchsorted(needed)], needed
+        found = np.reshape([at_node(nodes[list(t)], active) for t in terms], (-1, len(active)))
+        # Every term's polynomial at each new node. Among the new terms that is a triangle.
+        known, place = np.array([*matters, *terms]), active.searchsorted(which)
+        old, own = np.hsplit(table[known, known[len(matters) :, None]].prod(axis=2), [len(matters)])
+        error = np.zeros(count)
+        with np.errstate(invalid="ignore", over="ignore"):
+            new = np.where(found == first[active], 0.0, found - first[active]) - old @ coefficients
+            for k, term in enumerate(terms):
+                new[k] -= own[k, :k] @ new[:k]
+                values += new[k, place] * basis(term)[where]
+            error[active] = np.abs(new).sum(axis=0)
+        is_large = (np.abs(new) > tolerance[active] / 4).any(axis=1) | (degree < LEAST_DEGREE)
+        matters.update(zip(terms, is_large.tolist(), strict=True))
+        coefficients = np.vstack([coefficients, new])
         errors.append(error)
         recent, forecast = _error_and_forecast(errors, highest)
         with np.errstate(invalid="ignore"):
