@@ -79,6 +79,7 @@ class Members(Generic[T]):
         self.sets, self.law_of, self.means = sets, law_of, means
         # No interpolant is asked to be better than this. It matters once a tolerance is loosened.
         self.least_error = tolerance.absolute / 2
+        self.u_error = U_ERROR * (tolerance.absolute / DEFAULT_TOLERANCE.absolute)
         # For each name, a number for each set.
         self.numbers: dict[Any, Floats] = {}
 
@@ -92,7 +93,7 @@ class Members(Generic[T]):
             Batch(self, sets).solve_each(lambda law, i: _log_quantile(law, every[i]), logs, rest)
             return logs.reshape(len(self.sets), len(logits))
 
-        return QuantileSeries(log_quantiles, U_ERROR / 2)
+        return QuantileSeries(log_quantiles, self.u_error / 2)
 
     def interpolate_quantiles(self, sets: Indices, logits: Floats) -> tuple[Floats, Any]:
         """The logs of the quantiles, and whether each was found."""
@@ -102,7 +103,7 @@ class Members(Generic[T]):
             t = _exp(_log_quantile(law, logits))
             log_slope, inside = np.zeros(t.shape), (t > 0) & (t < law.t_max)
             log_slope[inside] = law.logpdf(t[inside]) + np.log(t[inside]) - law.log_hit
-            return np.minimum(U_ERROR * _exp(-log_slope), _TOLERANCE)
+            return np.minimum(self.u_error * _exp(-log_slope), max(_TOLERANCE, self.u_error))
 
         return self.sets.interpolate(
             lambda member, z: _log_quantile(self.law_of(member), z), sets, logits, tolerance

@@ -163,9 +163,10 @@ class ParameterSets(Generic[T]):
         orders = _order_of_positions(self.names, self.rows)
         return [np.flatnonzero(orders == order) for order in np.unique(orders)]
 
-    def representatives(self) -> list[T]:
-        """Members of every kind that there is."""
-        return [self[int(group[i])] for group in self._groups for i in (0, -1)]
+    @property
+    def representatives(self) -> list[int]:
+        """The indices of sets of every kind that there is."""
+        return [int(group[i]) for group in self._groups for i in (0, -1)]
 
     @lazy
     def _boxes(self) -> list[_Box]:

@@ -1,6 +1,6 @@
 """Broadcast parameters, for problems that are solved one set at a time."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any, Self
 
@@ -95,10 +95,10 @@ class BatchPassage(CompositePassage):
     def set_labels(self) -> Indices:
         return self._distinct[1]
 
-    def members(self) -> list[Passage]:
-        """Those of all the sets if they are few, and else some of each kind."""
+    def members(self) -> Iterator[Passage]:
+        """Those of all the sets if they are few, and else some of each kind, built in turn."""
         sets = self._distinct[0]
-        return sets.representatives() if len(sets) >= MANY else [sets[i] for i in range(len(sets))]
+        return (sets[i] for i in (sets.representatives if len(sets) >= MANY else range(len(sets))))
 
     @lazy
     def _laws(self) -> dict[Outcome | None, Members[Passage]]:

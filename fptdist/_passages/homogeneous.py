@@ -271,7 +271,7 @@ def for_each_model(
 
     passage = for_each_set(member, numbers, two_sided=wall == "upper", shared_walk=shared_walk)
     if isinstance(passage, BatchPassage):
-        passage.members()  # So that a fault in the functions shows now.
+        list(passage.members())  # So that a fault in the functions shows now.
     return passage
 
 

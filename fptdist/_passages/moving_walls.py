@@ -188,27 +188,24 @@ class MovingWallsExit(Passage):
     def _one(self, drift_sd: float = 0.0, **numbers: float) -> Passage:
         if drift_sd:
             given = {**self._functions, **numbers}
-            return MovingWallsExit(
-                given, self._calendar, drift_sd, self._conditional, self.tolerance
-            )
+            return MovingWallsExit(given, self._calendar, drift_sd, self._conditional)
         passage = _one_exit(self._calendar, **self._functions, **numbers)
-        if self.tolerance != DEFAULT_TOLERANCE:
-            passage = passage.with_tolerance(self.tolerance)
         return passage.until(math.inf) if self._conditional else passage
 
     @lazy
     def _each(self) -> Passage:
         """The plain route: a passage for each set of parameters."""
-        if not np.any(self._drift_sd):
-            return for_each_set(self._one, self._numbers, two_sided=True)
-        if self.shape:
-            numbers = {**self._numbers, "drift_sd": self._drift_sd}
-            return for_each_set(self._one, numbers, two_sided=True)
-        raise AccuracyError(
-            "with a normal drift this needs walls that paths leave soon whatever their drift, and "
-            "a spread that is moderate beside sigma; set a deadline that is often met with "
-            "ConditionedFPT, or narrow the spread"
-        )
+        numbers = self._numbers
+        if np.any(self._drift_sd):
+            if not self.shape:
+                raise AccuracyError(
+                    "with a normal drift this needs walls that paths leave soon whatever their "
+                    "drift, and a spread that is moderate beside sigma; set a deadline that is "
+                    "often met with ConditionedFPT, or narrow the spread"
+                )
+            numbers = {**numbers, "drift_sd": self._drift_sd}
+        each = for_each_set(self._one, numbers, two_sided=True)
+        return each if self.tolerance == DEFAULT_TOLERANCE else each.with_tolerance(self.tolerance)
 
     def _equation(self, **numbers: float) -> TypedEquation:
         """The equation of the first set of parameters, with these numbers in place of its own."""

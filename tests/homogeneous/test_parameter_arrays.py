@@ -74,6 +74,17 @@ def test_a_side_with_a_drift_for_each_trial():
     assert solves(dist) < 60
 
 
+def test_an_interpolant_asks_no_more_than_its_loose_nodes_give():
+    def lower(t):
+        return -np.exp(-t / 2)
+
+    dist, t = fd.IntervalExit(1, uniform(-0.4, 0.4), lower, lambda t: -lower(t)), uniform(0.1, 2, 9)
+    loose = dist.with_tolerance(1e-4)
+    assert_allclose(loose.at_upper.logpdf(t), dist.at_upper.logpdf(t), rtol=0, atol=1e-4)
+    counts = [d._passage._each._distinct[0]._built.cache_info().misses for d in (loose, dist)]
+    assert counts[0] < counts[1]
+
+
 def test_walls_that_move_together_are_one_parameter():
     assert solves(assert_agrees(lambda b: leaky(0.5, b), [uniform(0.5, 1.2)], DENSITY)) < 40
 
