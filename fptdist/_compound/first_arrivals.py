@@ -13,6 +13,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from .._numerics.arrays import Floats
 from .parameter_axis import log_normal_density
@@ -41,6 +42,15 @@ class FirstArrivals(NamedTuple):
     log_mass: float
     exponent: float
     error: float
+    # The relative error of the mass.
+    mass_error: float = 0.0
+
+    def integrated(self) -> FirstArrivals:
+        """The same for their cdf in place of their density. Its integral is F·(end − mean)."""
+        rest = self.end / (self.exponent + 1)
+        mass_error = self.error / rest
+        log_mass = self.log_mass + math.log(rest)
+        return FirstArrivals(self.end, log_mass, self.exponent + 1, self.error, mass_error)
 
     @property
     def spread(self) -> float:
@@ -57,7 +67,7 @@ class FirstArrivals(NamedTuple):
         """The log of the error of that part. Two points leave one of the third order."""
         slope = np.abs(scores) + self.end
         peak = log_normal_density(np.minimum(np.maximum(scores, 0), self.end) - scores)
-        relative = self.error * slope + (self.spread * (slope + 1)) ** 3
+        relative = self.mass_error + self.error * slope + (self.spread * (slope + 1)) ** 3
         return np.log(relative + 1e-300) + peak + self.log_mass
 
 
@@ -66,15 +76,20 @@ def first_arrivals(
     logcdf: Callable[[Floats], Floats],
     scores: Floats,
     allowed: float,
+    of_cdf: bool,
 ) -> FirstArrivals:
-    """As many arrivals as can be lumped together, with the `allowed` error in each integral."""
+    """As many arrivals as can be lumped together, with the `allowed` error in each integral.
+
+    The integrals are of the density, or with `of_cdf` of the cdf.
+    """
     times, logs = _ROUGH_TIMES, logcdf(_ROUGH_TIMES)
     shift = logs[-1] if logs[-1] > -np.inf else 0.0
     masses = np.maximum(np.diff(np.exp(np.append(-np.inf, logs) - shift)), 0.0)
     # The first arrivals weigh most at the least score, and their place matters most at a far one.
     scores = np.array([scores.min(), scores.max()]).clip(max=times[-1])
+    kernel = log_ndtr if of_cdf else log_normal_density
     with np.errstate(divide="ignore"):
-        terms = np.log(masses) + shift + log_normal_density(_MIDDLES - scores[:, None])
+        terms = np.log(masses) + shift + kernel(scores[:, None] - _MIDDLES)
     log_allowed = np.logaddexp.reduce(terms, axis=1) + math.log(_MARGIN * allowed)
     times, logs = times[:2], logs[:2]
     while logs[0] > -np.inf:
@@ -82,6 +97,7 @@ def first_arrivals(
         change = abs(p / (p + 1) - later / (later + 1))
         error = 1.0 if p < _LEAST_EXPONENT else min(_SAFETY * change + _LEAST_ERROR, 1.0)
         arrivals = FirstArrivals(float(times[0]), float(logs[0]), p, error * float(times[0]))
+        arrivals = arrivals.integrated() if of_cdf else arrivals
         excess = float((arrivals.log_error(scores) - log_allowed).max())
         if not excess > 0 or times[0] < _EARLIEST:
             return arrivals

@@ -55,8 +55,10 @@ def normal_convolution(
 
     # The first arrivals may have half of the error; the law's own is the other half.
     log_sd, allowed, lumped = math.log(sd), 5 * aim, FirstArrivals(0.0, -np.inf, 1.0, 0.0)
-    if name == "logpdf" and scores.min() < reach:
-        lumped = first_arrivals(partial(log_h, name), log_arrived, scores, allowed)
+    if name in ("logpdf", "logcdf") and scores.min() < reach:
+        of_cdf = name == "logcdf"
+        log_mass = partial(log_h, name) if of_cdf else log_arrived
+        lumped = first_arrivals(partial(log_h, "logpdf"), log_mass, scores, allowed, of_cdf)
     low, high = np.maximum(scores - reach, lumped.end), np.maximum(scores, 0.0) + reach
 
     def integrand(owners: Indices, left: Floats, right: Floats) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sample_checks import assert_cdf_at
-from scipy import stats
+from scipy import integrate, stats
 
 import fptdist as fd
 from fptdist._compound.random_start import RandomStartPassage
@@ -142,3 +142,11 @@ def test_a_range_so_narrow_that_its_ends_round():
 def test_a_start_beyond_a_wall_is_refused():
     with pytest.raises(ValueError, match="of x0 reaches"):
         fd.Compound(fd.IntervalExit, drift=steady, x0=stats.uniform(-0.5, 1.6), **WALLS)
+
+
+def test_the_cdf_under_a_normal_delay_needs_no_far_left_tail(no_quadrature):
+    random = {"x0": stats.uniform(-0.5, 1), "loc": stats.norm(0.3, 0.05), **WALLS}
+    dist, exact = (fd.Compound(fd.IntervalExit, drift=drift, **random) for drift in (steady, 1.0))
+    t = np.linspace(-0.1, 0.6, 701)
+    integral = integrate.cumulative_simpson(exact.pdf(t), x=t, initial=0)
+    assert_allclose(dist.cdf(t[400::100]), integral[400::100], rtol=1e-6)
