@@ -1,20 +1,7 @@
 # The choice of steps and modes for one solution of the Fokker–Planck equation on a strip.
 
 from fptdist._time_dependent.density.galerkin._radau cimport MAX_MODES, POINTS, Step
-
-# The rows of a piece of a `Table`: the strip's two edges, and then the terms in ξ of the drift and
-# of the squared sigma, in turn. Each row is a Chebyshev series in time.
-cdef enum:
-    EDGE_ROWS = 2
-
-ctypedef struct Table:
-    Py_ssize_t count
-    int time_terms
-    int space_terms
-    # `count` + 1 times; whether a coefficient jumps or has a kink as each piece begins; the rows.
-    const double* times
-    const unsigned char* breaks
-    const double* series
+from fptdist._time_dependent.density.galerkin._stages cimport Table
 
 ctypedef struct Control:
     # The error that is aimed at: relative to the density as a whole, and to a flux that is large.
@@ -82,13 +69,6 @@ cdef enum Status:
     UNRESOLVED
 
 
-# Carry the mean and the variance of ξ through a table, up to t, as if there were no walls and the
-# drift were linear from `place` to one edge.
-cdef void follow_freely(
-    const Table* table, Step* step, int side, double place, double t, double* moments
-) noexcept nogil
-# The tilt that centres paths with these moments on one edge.
-cdef double tilt_towards(int side, const double* moments) noexcept nogil
 # Prepare an empty state at t = 0, for paths whose peak is at ξ = `centre`.
 cdef Status begin(
     const Table* table, const Control* control, State* state, Step* step, double centre

@@ -11,7 +11,8 @@ from libc.math cimport INFINITY, ceil, exp, expm1, fabs, log, pow, sqrt
 from libc.string cimport memset
 
 from fptdist._numerics._chebyshev cimport clenshaw
-from fptdist._time_dependent.density.galerkin._radau cimport MAX_TERMS, STAGES, solve_step
+from fptdist._time_dependent.density.galerkin._radau cimport STAGES, solve_step
+from fptdist._time_dependent.density.galerkin._stages cimport coefficient_at, read_table
 
 import numpy as np
 
@@ -20,7 +21,6 @@ from .. import results
 from . import radau_rule
 
 cdef enum:
-    MAX_TIME_TERMS = 16
     GAUSS_POINTS = 10
     LEAST_MODES = 8
     # The last so many modes show whether there are enough.
@@ -71,113 +71,6 @@ cdef double DAMPING = 3.5
 cdef double WIDTHS = 5.5
 
 
-cdef void read_table(
-    const Table* table, Py_ssize_t piece, double start, double length, double tilt, Step* step
-) noexcept nogil:
-    """Fill in a step's velocity and diffusivity, from the model's coefficients at its stages.
-
-    On a strip y = centre + half·ξ, the drift in ξ is (drift − ∂y/∂t)/half, and D = σ²/(2·half²).
-    The velocity is that drift, less ∂D/∂ξ, plus tilt·D.
-    """
-    cdef int terms = table.time_terms, count = table.space_terms, m, j, k, row
-    cdef double left = table.times[piece], width = table.times[piece + 1] - left
-    cdef const double* series = table.series + piece * (EDGE_ROWS + 2 * count) * terms
-    cdef double values[MAX_TIME_TERMS][STAGES]
-    cdef double slopes[MAX_TIME_TERMS][STAGES]
-    cdef double edges[4][STAGES]
-    cdef double bends[3][STAGES]
-    cdef double over_half[STAGES]
-    cdef double* target
-    for j in range(STAGES):
-        values[0][j], slopes[0][j], slopes[1][j] = 1, 0, 2 / width
-        values[1][j] = 2 * ((start - left) + length * SHARES[j]) / width - 1
-    for m in range(2, terms):
-        for j in range(STAGES):
-            values[m][j] = 2 * values[1][j] * values[m - 1][j] - values[m - 2][j]
-            slopes[m][j] = (
-                2 * (values[1][j] * slopes[m - 1][j] + slopes[1][j] * values[m - 1][j])
-                - slopes[m - 2][j]
-            )
-    for row in range(EDGE_ROWS):
-        combine(series + row * terms, terms, &values[0][0], edges[row])
-        combine(series + row * terms, terms, &slopes[0][0], edges[2 + row])
-    for row in range(2 * count):
-        target = &step.diffusivity[row // 2][0] if row & 1 else &step.velocity[row // 2][0]
-        combine(series + (EDGE_ROWS + row) * terms, terms, &values[0][0], target)
-    step.terms = max(count, 2)
-    for j in range(STAGES):
-        if count == 1:
-            step.velocity[1][j] = step.diffusivity[1][j] = 0
-        over_half[j] = 2 / (edges[1][j] - edges[0][j])
-        step.velocity[0][j] -= 0.5 * (edges[3][j] + edges[2][j])
-        step.velocity[1][j] -= 0.5 * (edges[3][j] - edges[2][j])
-    memset(bends, 0, sizeof(bends))
-    for k in range(step.terms - 1, -1, -1):
-        for j in range(STAGES):
-            # The derivative of a Chebyshev series, by its recurrence from the top.
-            step.diffusivity[k][j] *= 0.5 * over_half[j] * over_half[j]
-            step.velocity[k][j] = (
-                step.velocity[k][j] * over_half[j] + tilt * step.diffusivity[k][j]
-                - bends[0][j] * (1.0 if k else 0.5)
-            )
-            bends[0][j], bends[1][j] = bends[1][j] + 2 * k * step.diffusivity[k][j], bends[0][j]
-    step.length, step.tilt = length, tilt
-
-
-cdef inline void combine(
-    const double* series, int terms, const double* rows, double* total
-) noexcept nogil:
-    """The sum of `terms` rows of stages, each times its coefficient."""
-    cdef double sums[STAGES]
-    cdef int m, j
-    for j in range(STAGES):
-        sums[j] = series[0] * rows[j]
-    for m in range(1, terms):
-        for j in range(STAGES):
-            sums[j] += series[m] * rows[m * STAGES + j]
-    for j in range(STAGES):
-        total[j] = sums[j]
-
-
-cdef double value_at(const double* series, int terms, int stage, double place) noexcept nogil:
-    """A coefficient at one stage and one ξ."""
-    cdef double column[MAX_TERMS]
-    cdef int k
-    for k in range(terms):
-        column[k] = series[k * STAGES + stage]
-    return clenshaw(column, terms, place)
-
-
-cdef void follow_freely(
-    const Table* table, Step* step, int side, double place, double t, double* moments
-) noexcept nogil:
-    cdef double edge = 2 * side - 1, gap = edge * (fabs(edge - place) + 1e-3)
-    cdef const double* velocity = &step.velocity[0][0]
-    cdef double left, length, at_edge, rate, lapse, gain
-    cdef Py_ssize_t piece
-    cdef int j
-    for piece in range(table.count):
-        left = table.times[piece]
-        if (length := min(table.times[piece + 1], t) - left) <= 0:
-            break
-        read_table(table, piece, left, length, 0, step)
-        for j in range(STAGES):
-            at_edge = value_at(velocity, step.terms, j, edge)
-            rate = (at_edge - value_at(velocity, step.terms, j, max(min(edge - gap, 1), -1))) / gap
-            lapse = length * INTEGRAL[STAGES - 1][j]
-            gain = expm1(rate * lapse)
-            lapse = gain / rate if gain else lapse
-            moments[0] += lapse * (at_edge + rate * (moments[0] - edge))
-            moments[1] = moments[1] * (1 + gain) ** 2 + lapse * (2 + gain) * value_at(
-                &step.diffusivity[0][0], step.terms, j, 0.5 * (place + edge)
-            )
-
-
-cdef double tilt_towards(int side, const double* moments) noexcept nogil:
-    cdef double edge = 2 * side - 1
-    return (edge - moments[0]) / moments[1] if 0 < moments[1] < INFINITY else 0
-
-
 cdef inline double digits(const Control* control) noexcept nogil:
     """The e-folds by which an error must fall."""
     return -log(control.error)
@@ -216,8 +109,8 @@ cdef double modes_after(const Control* control, double spread, double place) noe
 cdef inline double inward_ratio(const Step* step, int edge) noexcept nogil:
     """The velocity away from the edge at ξ = ±1 over the diffusivity: the Péclet number there."""
     return -edge * (
-        value_at(&step.velocity[0][0], step.terms, STAGES // 2, edge)
-        / value_at(&step.diffusivity[0][0], step.terms, STAGES // 2, edge)
+        coefficient_at(step.velocity[0], step.terms, STAGES // 2, edge)
+        / coefficient_at(step.diffusivity[0], step.terms, STAGES // 2, edge)
     )
 
 
@@ -235,8 +128,8 @@ cdef Status begin(
     cdef int edge
     memset(state, 0, sizeof(State))
     read_table(table, 0, 0, min(delay, table.times[1]), control.tilt, step)
-    diffusivity = value_at(&step.diffusivity[0][0], step.terms, 0, centre)
-    speed = value_at(&step.velocity[0][0], step.terms, 0, centre) + control.tilt * diffusivity
+    diffusivity = coefficient_at(step.diffusivity[0], step.terms, 0, centre)
+    speed = coefficient_at(step.velocity[0], step.terms, 0, centre) + control.tilt * diffusivity
     # While it is rough, the peak must move by no more than a few of its widths.
     delay = min(delay, 2 * WIDTHS * WIDTHS * diffusivity / (speed * speed + 1e-300))
     if not delay * diffusivity > 0:
@@ -404,7 +297,7 @@ cdef void set_shift(const State* state, Step* step) noexcept nogil:
     for j in range(STAGES):
         step.shift[j] = state.decay * step.diffusivity[0][j]
         if step.tilt:
-            step.shift[j] -= step.tilt * value_at(&step.velocity[0][0], step.terms, j, centre)
+            step.shift[j] -= step.tilt * coefficient_at(step.velocity[0], step.terms, j, centre)
 
 
 cdef void move_on(

@@ -1,7 +1,8 @@
 cimport cython
 
-from fptdist._time_dependent.density.galerkin._march cimport Control, Record, State, Table
+from fptdist._time_dependent.density.galerkin._march cimport Control, Record, State
 from fptdist._time_dependent.density.galerkin._radau cimport Step
+from fptdist._time_dependent.density.galerkin._stages cimport Table
 
 cpdef enum Quantity:
     DENSITY

@@ -12,8 +12,6 @@ class Quantity(IntEnum):
     SURVIVAL = 2
     TO_COME = 3
 
-def best_tilt(chunks: list[Any], side: int, place: float, t: float) -> float: ...
-
 class GalerkinSolution:
     break_times: list[float]
     steps: int

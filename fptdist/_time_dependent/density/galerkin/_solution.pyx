@@ -9,18 +9,14 @@ from libc.string cimport memcpy, memset
 
 from fptdist._numerics._chebyshev cimport clenshaw
 from fptdist._time_dependent.density.galerkin._march cimport (
-    EDGE_ROWS,
     TAKEN,
     Record,
     State,
-    Table,
     add_paths,
     arrivals_within,
     begin,
-    follow_freely,
     repeat_step,
     take_step,
-    tilt_towards,
 )
 from fptdist._time_dependent.density.galerkin._radau cimport (
     MAX_MODES,
@@ -29,6 +25,7 @@ from fptdist._time_dependent.density.galerkin._radau cimport (
     Step,
     workspace_size,
 )
+from fptdist._time_dependent.density.galerkin._stages cimport Table, borrow
 
 import threading
 
@@ -62,29 +59,6 @@ cdef double* own_workspace() except NULL:
     cdef double[::1] memory = _threads.workspace
     # Rows that start a cache line are read faster.
     return &memory[(-(<size_t>&memory[0]) % 64) // sizeof(double)]
-
-
-cdef Table borrow(object chunk) except *:
-    """A view of a `strip.Chunk`, which the caller must keep alive."""
-    cdef const double[::1] times = chunk.times
-    cdef const unsigned char[::1] breaks = chunk.breaks
-    cdef const double[:, :, ::1] series = chunk.series
-    return Table(
-        series.shape[0], series.shape[2], (series.shape[1] - EDGE_ROWS) // 2,
-        &times[0], &breaks[0], &series[0, 0, 0],
-    )
-
-
-def best_tilt(list chunks, int side, double place, double t):
-    """The tilt that makes arrivals at one edge, at about the time t, as common as they can be."""
-    cdef Table table
-    cdef Step step
-    cdef double moments[2]
-    moments[0], moments[1] = place, 0
-    for chunk in chunks:
-        table = borrow(chunk)
-        follow_freely(&table, &step, side, place, t, moments)
-    return tilt_towards(side, moments)
 
 
 cdef void widen(State* state, double scale, double offset) noexcept nogil:

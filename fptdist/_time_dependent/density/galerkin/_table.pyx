@@ -7,7 +7,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
-from fptdist._time_dependent.density.galerkin._march cimport EDGE_ROWS
+from fptdist._time_dependent.density.galerkin._stages cimport EDGE_ROWS
 from fptdist._time_dependent.model._blend cimport TERMS, find_series
 
 import numpy as np

@@ -16,11 +16,9 @@ from libc.string cimport memcpy, memset
 from fptdist._numerics._chebyshev cimport clenshaw
 from fptdist._numerics._knots cimport Cursor, Knot, advance_cursor, open_cursor, value_at
 from fptdist._time_dependent.density.galerkin._march cimport (
-    EDGE_ROWS,
     Control,
     Record,
     State,
-    Table,
     add_paths,
     take_given_step,
 )
@@ -31,6 +29,7 @@ from fptdist._time_dependent.density.galerkin._radau cimport (
     Step,
     workspace_size,
 )
+from fptdist._time_dependent.density.galerkin._stages cimport EDGE_ROWS, Table
 
 import numpy as np
 

@@ -15,7 +15,7 @@ from ...._core.tolerance import Tolerance
 from ...._utils.lazy import lazy
 from ...model.equation import LOWER, SIGNS, UPPER
 from ...model.timeline import Timeline
-from ._solution import best_tilt
+from ._stages import best_tilt
 from .pair import FINER, Aim, Pair, Paths
 from .quiet_start import QuietStart, quiet_start
 from .strip import Strip

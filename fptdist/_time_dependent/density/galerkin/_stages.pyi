@@ -1,0 +1,3 @@
+from .strip import Chunk
+
+def best_tilt(chunks: list[Chunk], side: int, place: float, t: float) -> float: ...
