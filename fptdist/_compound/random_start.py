@@ -194,6 +194,7 @@ class _FirstToServe(Law):
     logpdf, logcdf, logtail, logsf, loghazard, laplace = map(
         _forwarded, ["logpdf", "logcdf", "logtail", "logsf", "loghazard", "laplace"]
     )
+    logpdf_in_sum = _forwarded("logpdf_in_sum")
     ppf, isf, quantile, moment, central_moment, knots, knots_before = map(
         _forwarded, ["ppf", "isf", "quantile", "moment", "central_moment", "knots", "knots_before"]
     )

@@ -112,3 +112,10 @@ def test_the_sf_of_a_nearly_certain_side():
 def test_an_infinite_mean_is_not_cut_short():
     walls = {"lower": lambda t: -1.02 * np.sqrt(1 + t), "upper": lambda t: 1.02 * np.sqrt(1 + t)}
     assert np.isinf(fd.IntervalExit([0, 0], 0, **walls).mean()).all()
+
+
+def test_a_tilted_density_among_lapses():
+    drifts, t = np.array([[-6.0], [1.0], [9.0]]), np.geomspace(1e-3, 4, 30)
+    decision = fd.IntervalExit(drifts, 0, lambda t: -np.exp(-t), lambda t: np.exp(-t))
+    mixed = fd.Mixture([decision, stats.uniform(0, 5)], [0.98, 0.02]).with_tolerance(1e-4)
+    assert_allclose(mixed.at_lower.pdf(t), 0.98 * decision.at_lower.pdf(t) + 0.002, rtol=1e-4)

@@ -150,9 +150,18 @@ class Tilting:
         drift = np.clip(place / t, *self._drifts)
         return log_tilt(place, t, drift, most) + 0.5 * (np.log1p(most * t) - np.log1p(least * t))
 
-    def _read(self, side: int, t: Floats, for_panels: bool) -> tuple[Floats, Floats] | None:
-        """The solver's log density and the wall's place; None if a tilt there is too steep."""
-        logs = (solver := self._solver(for_panels)).log_density((side,), t)
+    def _read(
+        self, side: int, t: Floats, for_panels: bool, floors: Floats | None = None
+    ) -> tuple[Floats, Floats] | None:
+        """The solver's log density and the wall's place; None if a tilt there is too steep.
+
+        `floors` are those of `Law.logpdf_in_sum`, for the tilted density.
+        """
+        untilted = np.full(t.shape, -np.inf)
+        if floors is not None:
+            with suppress_faults():
+                untilted = floors - self._greatest_tilt(self._place(side, t), t)
+        logs = (solver := self._solver(for_panels)).log_density((side,), t, untilted)
         # After the walls have met they may have no place.
         place = self._place(side, np.where(logs > -np.inf, t, 0.0))
         tilts = self._greatest_tilt(place, t)
@@ -160,14 +169,18 @@ class Tilting:
             matters = solver.log_survival(t[steep]) + tilts[steep] > self.log_negligible
             if (depth := tilts[steep].max(initial=0.0, where=matters)) > STEEPEST_TILT:
                 return None
-            logs[steep] = self._solver(for_panels, depth).log_density((side,), t[steep])
+            logs[steep] = self._solver(for_panels, depth).log_density(
+                (side,), t[steep], untilted[steep]
+            )
         return logs, place
 
-    def log_density(self, sides: Outcomes, t: Floats, drift: Any, variance: Any) -> Floats | None:
+    def log_density(
+        self, sides: Outcomes, t: Floats, drift: Any, variance: Any, *, floors: Floats | None = None
+    ) -> Floats | None:
         """The log of the tilted density; None if a tilt at these times is too steep."""
         parts = []
         for side in sides:
-            if (found := self._read(side, t, for_panels=False)) is None:
+            if (found := self._read(side, t, False, floors)) is None:
                 return None
             parts.append(found[0] + log_tilt(found[1], t, drift, variance))
         return np.asarray(np.logaddexp.reduce(parts))

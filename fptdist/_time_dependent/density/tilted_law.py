@@ -71,7 +71,11 @@ class TiltedLaw(Law):
         return self._taken_whole() if self._taken_whole else self._on(self._tilting.panels)
 
     def logpdf(self, t: Floats) -> Floats:
-        logs = self._tilting.log_density(self._sides, np.minimum(t, _LATEST), *self._columns)
+        return self.logpdf_in_sum(t, None)
+
+    def logpdf_in_sum(self, t: Floats, floors: Floats | None) -> Floats:
+        times = np.minimum(t, _LATEST)
+        logs = self._tilting.log_density(self._sides, times, *self._columns, floors=floors)
         return self._apart().logpdf(t) if logs is None else logs
 
     def _log_before(self, t: Floats) -> Floats:
