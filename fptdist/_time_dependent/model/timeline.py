@@ -36,7 +36,7 @@ _FIRST_EDGES = np.array([0.0, *_TOWARDS_ZERO[1:], 1.0])
 _GRADING = 3.5
 # A span ends where the walls have closed in to this share of their distance at its start.
 _NARROWED = 0.02
-_GLANCE = np.linspace(0, 1, 33)
+_GLANCE = np.linspace(0, 1, 257)
 # The nodes of a piece and then its two ends, as shares of it; and the way inwards from the ends.
 _SHARES, _INWARDS = np.append((1 + NODES) / 2, [0.0, 1.0]), np.append(0 * NODES, [1.0, -1.0])
 

@@ -4,7 +4,7 @@ cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.mem cimport PyMem_RawFree, PyMem_RawRealloc
 from cpython.pyport cimport PY_SSIZE_T_MAX
-from libc.math cimport ceil, exp, fabs, log
+from libc.math cimport INFINITY, ceil, exp, fabs
 from libc.string cimport memcpy, memset
 
 from fptdist._numerics._chebyshev cimport clenshaw
@@ -259,10 +259,17 @@ cdef class GalerkinSolution:
         """The Legendre series in ξ of the density at `end`, up to a factor."""
         return np.array(<double[:self.state.modes]>self.state.density)
 
-    def log_survival(self, double t):
-        """The log of the survival at a time that has been reached; nan if it is noise."""
-        cdef double unit, value = self.value(self.step_at(t, 0), SURVIVAL, 0, t, &unit)
-        return unit + log(value)
+    def time_of_few(self, double log_share, double t, Py_ssize_t most_steps):
+        """About when the survivors fall to this share; inf if not by t, or within so many steps."""
+        cdef Py_ssize_t i
+        for i in range(most_steps):
+            if i == self.steps:
+                self.advance(t, i + 1)
+            if i == self.steps or self.records[i].start >= t:
+                break
+            if self.records[i].log_scale < log_share:
+                return self.records[i].start
+        return INFINITY
 
     cdef Py_ssize_t step_at(self, double t, Py_ssize_t guess) noexcept nogil:
         """The step that holds t. A time between two steps belongs to the first."""

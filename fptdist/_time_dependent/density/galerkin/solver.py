@@ -14,7 +14,7 @@ import numpy as np
 
 from ...._core.tolerance import Tolerance
 from ...._numerics._extremes import extremes
-from ...._numerics.arrays import Floats
+from ...._numerics.arrays import EPS, Floats
 from ...._utils.lazy import lazy
 from ...model import future
 from ..results import LOG_EXTINCT
@@ -26,6 +26,8 @@ from .periods import PeriodSolver, period_solver
 
 # A value whose error is this many times what is allowed has lost its digits to its being small.
 _LOST_DIGITS = 3.0
+# The log of a share of a sum that is far below any tolerance.
+_UNSEEN = -20.0
 # After so many steps, functions that repeat are left to a solver that can skip periods. The march
 # goes this many times as far if that is slow, or if the log of the survival is already below this.
 _MANY_STEPS, _FAR_LATER, _FEW_LEFT = 300, 20.0, -10.0
@@ -68,7 +70,7 @@ class GalerkinSolver:
             self.paths.equation, ends[-1] / 2, ends[-1], self._scanned_places()
         ):
             return math.inf
-        is_ending = self.backbone.fine.log_survival(ends[-1]) < _FEW_LEFT
+        is_ending = self.backbone.fine.time_of_few(_FEW_LEFT, ends[-1], _MANY_STEPS) < math.inf
         return float(ends[-1]) * (_FAR_LATER if is_ending else 1.0)
 
     @lazy
@@ -92,7 +94,13 @@ class GalerkinSolver:
     ) -> Floats:
         """The backbone's estimate of a quantity."""
         assert self.backbone is not None
-        if not self.reaches(extremes(t)[1]):
+        latest = extremes(t)[1]
+        if quantity == Quantity.DENSITY and (end := self._end_beside(floor, latest)) < latest:
+            rows, early = np.array([np.full(t.shape, -np.inf), floor + _UNSEEN + 0 * t]), t <= end
+            floor = floor[early] if np.ndim(floor) else floor
+            rows[:, early] = self._read(self.backbone, quantity, side, t[early], floor)
+            return rows
+        if not self.reaches(latest):
             rows, near = unknown(len(t)), t <= self._last_time
             rows[:, near] = self._read(self.backbone, quantity, side, t[near])
             return rows
@@ -100,6 +108,23 @@ class GalerkinSolver:
         if extremes(rows[1])[1] == np.inf and (late := rows[1] == np.inf).any():
             rows[:, late] = self._after_the_end(quantity, side, t[late])
         return rows
+
+    def _end_beside(self, floor: Any, t: float) -> float:
+        """A time after which no density can show beside its floor; inf if there is none before t.
+
+        The survivors are then too few, even if all of them should arrive within one float of time.
+        """
+        assert self.backbone is not None
+        if (least := extremes(np.asarray(floor))[0]) == -np.inf:
+            return math.inf
+        log_share = least + _UNSEEN + math.log(EPS * self.backbone.aim.focus)
+        end = self.backbone.fine.time_of_few(log_share - 1, t, _MANY_STEPS)
+        if (
+            end < t
+            and self.backbone.checked.read(Quantity.SURVIVAL, 0, np.array([end])).max() < log_share
+        ):
+            return end
+        return math.inf
 
     def _after_the_end(self, quantity: Quantity, side: int, t: Floats) -> Floats:
         """An estimate for times that the backbone can't reach, if hardly a path is left by then."""
