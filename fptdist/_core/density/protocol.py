@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from typing import Any, Protocol
 
-from ..._numerics.arrays import Floats, Indices
+from ..._numerics.arrays import Floats, Indices, Shape
 
 
 class LawFunctions(Protocol):
+    @property
+    def shape(self) -> Shape: ...
     @property
     def t_max(self) -> Any: ...
     @property

@@ -17,6 +17,9 @@ from ...exceptions import AccuracyError
 from ._quantiles import advance
 from .protocol import LawFunctions
 
+# Of so many quantiles of one law, every so-manyth is found first, to bracket the others.
+_MANY, _STRIDE = 512, 8
+
 
 def solve(
     law: LawFunctions, log_p: Floats, from_above: NDArray[np.bool_], starts: Floats | None = None
@@ -39,6 +42,8 @@ def _solve_side(law: LawFunctions, log_p: Floats, from_above: bool, start: Any) 
     searches, end = np.empty((5, log_p.size)), np.minimum(law.t_max, LARGEST_TIME)
     for row, first in enumerate((np.minimum(start, 0.9 * end), SMALLEST_TIME, end, np.inf, log_p)):
         searches[row] = first
+    if log_p.size >= _MANY and not (law.shape or np.ndim(start)):
+        _bracket(law, from_above, searches)
     for iteration in range(300):
         t = searches[0].copy()
         log_mass = law.logtail(t) if from_above else law.logcdf(t)
@@ -57,3 +62,18 @@ def _solve_side(law: LawFunctions, log_p: Floats, from_above: bool, start: Any) 
     raise AccuracyError(
         f"the search for the quantile of probability {np.exp(searches[4, 0])} failed"
     )
+
+
+def _bracket(law: LawFunctions, from_above: bool, searches: Floats) -> None:
+    """Start each search between two quantiles that are found first.
+
+    A density that oscillates defeats Newton's method until the bracket is about one period wide.
+    """
+    log_p, ranked = searches[4], np.unique(searches[4])
+    marks = np.append(ranked[:-1:_STRIDE], ranked[-1])
+    known = _solve_side(law, marks, from_above, searches[0, 0])
+    after = np.searchsorted(marks, log_p)
+    low, high = np.sort(known[np.clip([after - 1, after], 0, len(marks) - 1)], axis=0)
+    inside = (low > SMALLEST_TIME) & (low < high) & (high < searches[2] / 2)
+    found = np.interp(log_p, marks, known), low * (1 - 1e-9), high * (1 + 1e-9)
+    np.copyto(searches[:3], found, where=inside)
