@@ -7,6 +7,7 @@ from Git, and its build and its answers are kept in build/releases/.
 
 import argparse
 import json
+import math
 import os
 import subprocess
 import sys
@@ -24,6 +25,7 @@ RELEASES = ["03eb98f", "1760df5"]
 RTOL, FIT_RTOL = 2e-6, 5e-3
 # A slowing of fewer seconds than this is within the noise of the clock and of first imports.
 SLOWER, NOTICEABLE = 3, 0.005
+TRIES = 3
 FALSE_ALARM = 1e-7
 
 
@@ -61,7 +63,15 @@ def released_answers(commit, calls, cache, tree):
     return known
 
 
-def regressions(call, old, new):
+def is_slower(old, new):
+    return new > max(SLOWER * old, old + NOTICEABLE)
+
+
+def least_seconds(call, tree=None):
+    return min(outcome.get("seconds", math.inf) for _, outcome in answers([call] * TRIES, tree))
+
+
+def regressions(call, old, new, tree):
     """Yield the ways in which a call's new outcome is worse than its old one."""
     if "fault" in old:
         return
@@ -77,8 +87,11 @@ def regressions(call, old, new):
         new["value"], old["value"], FIT_RTOL if "fit(" in call else RTOL, atol=0, equal_nan=True
     ):
         yield f"gives {new['value']} for {old['value']}"
-    if new["seconds"] > max(SLOWER * old["seconds"], old["seconds"] + NOTICEABLE):
-        yield f"takes {new['seconds']:.3f} s for {old['seconds']:.3f}"
+    if is_slower(old["seconds"], new["seconds"]):
+        # The release's time may be from another day, so both are taken again, side by side.
+        before, now = least_seconds(call, tree), least_seconds(call)
+        if is_slower(before, now):
+            yield f"takes {now:.3f} s for {before:.3f}"
 
 
 def main():
@@ -101,12 +114,12 @@ def main():
 
     answered = [call for call in calls if any("fault" not in r[call] for r in released.values())]
     worse = 0
-    for call, new in answers(answered):
+    for call, new in list(answers(answered)):
         found = [
             f"  since {commit}: {regression}"
             for commit in RELEASES
-            for regression in regressions(call, released[commit][call], new)
             if (commit, call) not in CHANGED
+            for regression in regressions(call, released[commit][call], new, Path(trees[commit]))
         ]
         if found:
             print(call, *found, sep="\n", flush=True)
