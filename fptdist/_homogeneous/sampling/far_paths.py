@@ -220,6 +220,6 @@ def _lost(model: JumpModel) -> FarPaths:
     if not chances[first] < _SELDOM:
         raise MethodError(
             "paths drift away too slowly, beside the tail of the jumps, to tell when they are "
-            "lost; set a deadline with ConditionedFPT"
+            "lost; set a deadline with ConditionedFPT, and give the method to that"
         )
     return FarPaths(float(motion.depths[first + 1]), float(chances[first]), float(jumps[first]))

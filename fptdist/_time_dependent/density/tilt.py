@@ -37,6 +37,8 @@ _HEADROOM = 21.0
 _FIRST = 1e-4
 # The greatest tilt, in e-folds. A solution that is so much deeper takes seconds.
 STEEPEST_TILT = 2000.0
+# The tilt of a later time would overflow.
+LATEST_TILTED = 1e150
 # It stands for the log of 0 in a series.
 LOG_UNSEEN = -1e200
 
@@ -197,6 +199,8 @@ class Tilting:
         """Panels that reach `stop`, a deadline, or the exit of all paths; None if none can."""
         for checkpoint in (self._centre or self)._solver(for_panels=True).checkpoints():
             end, is_gone = checkpoint.t, checkpoint.log_survival < self.log_negligible
+            if end > LATEST_TILTED:
+                return None
             is_complete = is_gone and self.log_survival_bound(end) < self.log_negligible
             # The solver stops a hair short of the end of a table, which may be `stop`.
             if is_complete or end >= min(stop * (1 - 1e-11), self.equation.calendar.horizon):

@@ -15,10 +15,8 @@ from ..._utils.lazy import lazy
 from ..model.equation import LOWER, UPPER
 from ..model.future import support_end
 from .results import Outcomes
-from .tilt import GAUSS_NODES, LOG_UNSEEN, Tilting, TiltPanels
+from .tilt import GAUSS_NODES, LATEST_TILTED, LOG_UNSEEN, Tilting, TiltPanels
 
-# The tilt of a later time would overflow.
-_LATEST = 1e150
 # So many sets, times the panels' nodes, take some tens of megabytes.
 _SETS_AT_ONCE = 2048
 # A tail that falls faster than this power of t, where the panels end, is taken to be exponential.
@@ -74,7 +72,7 @@ class TiltedLaw(Law):
         return self.logpdf_in_sum(t, None)
 
     def logpdf_in_sum(self, t: Floats, floors: Floats | None) -> Floats:
-        times = np.minimum(t, _LATEST)
+        times = np.minimum(t, LATEST_TILTED)
         logs = self._tilting.log_density(self._sides, times, *self._columns, floors=floors)
         return self._apart().logpdf(t) if logs is None else logs
 
@@ -213,14 +211,18 @@ class _PanelLaw(Law):
         return self._panels.edges
 
     def logpdf(self, t: Floats) -> Floats:
-        logs = self._tilting.log_density(self._sides, np.minimum(t, _LATEST), *self._columns)
+        logs = self._tilting.log_density(self._sides, np.minimum(t, LATEST_TILTED), *self._columns)
         # A tilt is too steep only beyond the panels, where nothing is counted.
         return np.full(t.shape, -np.inf) if logs is None else logs
 
     def _log_part(self, t: Floats, after: bool) -> Floats:
         """The log of the probability of an exit by t, or `after` it."""
         panels, negligible = self._panels, self._tilting.log_negligible
-        edges, every, t = panels.edges, np.arange(len(panels.times)), np.minimum(t, _LATEST / 2)
+        edges, every, t = (
+            panels.edges,
+            np.arange(len(panels.times)),
+            np.minimum(t, LATEST_TILTED / 2),
+        )
         panel = np.clip(np.searchsorted(edges, t) - 1, 0, every[-1])
         whole = every > panel[:, None] if after else every < panel[:, None]
         inside = np.clip(t, edges[0], edges[-1])

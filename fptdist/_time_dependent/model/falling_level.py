@@ -16,6 +16,7 @@ from .probes import probe_times
 # Below a fixed level, paths leave at a rate of at least dim/level², so after this many of those
 # times fewer than 1e-19 are left.
 _OUTLASTED = 45.0
+_MUST_FALL = 'the level must fall; use method="auto" if it rises, and a ramp in place of any jump'
 
 
 def _rises(values: Floats, first: float) -> np.ndarray:
@@ -46,9 +47,9 @@ def falling_table(equation: Equation, level: ArrayFunction, dim: float) -> Piece
     probes = probe_times(0.0, end, scale)
     closed = end == stop or level(np.array(end)) < 1e-6 * first
     if not closed or _rises(level(probes), first).any():
-        raise MethodError('the level must fall, and without a jump; use method="auto"')
+        raise MethodError(_MUST_FALL)
     table = approximate(level, np.array([0.0, end]), "level", floor=first, probes=probes)
     left, right = table.end_values()
     if np.abs(left[1:] - right[:-1]).max(initial=0.0) > 1e-5 * first or math.isnan(left[0]):
-        raise MethodError('the level must fall, and without a jump; use method="auto"')
+        raise MethodError(_MUST_FALL)
     return table

@@ -42,7 +42,9 @@ class JumpLaw(Law):
 
     def __init__(self, solver: JumpSolver, outcomes: Outcomes, condition: float = 1.0) -> None:
         self._solver, self._outcomes, self._condition = solver, outcomes, condition
-        self._equation = solver.equation
+        self._equation, self._horizon = solver.equation, solver.equation.calendar.horizon
+        # Whether answers about all time come from linear systems, which know of no deadline.
+        self._is_stationary = self._equation.is_constant and self._horizon == math.inf
         self._others = tuple(side for side in (LOWER, UPPER) if side not in outcomes)
         self._arrived = [LEFT + side for side in outcomes]
         self._missing = [INSIDE, *(LEFT + side for side in self._others)]
@@ -78,10 +80,6 @@ class JumpLaw(Law):
         below = errors[doubtful & ~missed].max(initial=0.0) / tolerance.relative / self._condition
         asked.below = max(asked.below, below)
         return np.maximum(values, errors)
-
-    @property
-    def _horizon(self) -> float:
-        return math.inf if self._equation.is_constant else self._equation.calendar.horizon
 
     def _density(self, t: Floats, unit: Any, judged: bool = True) -> Floats:
         unit = unit / np.maximum(t, self._equation.motion_time)
@@ -161,7 +159,7 @@ class JumpLaw(Law):
 
     def _probability(self, ends: Outcomes) -> float:
         """The probability of ever leaving by one of these ends."""
-        if self._equation.is_constant:
+        if self._is_stationary:
             return self._stationary.probability(ends)
         columns = [LEFT + side for side in ends] + [INSIDE] * (ends != self._outcomes)
         return float(self._read(columns, np.array([self._end]), self._condition, judged=False)[0])
@@ -180,7 +178,7 @@ class JumpLaw(Law):
     def _log_hit_and_miss(self) -> tuple[float, float]:
         """The logs of both chances, of which the larger gets its digits from the smaller."""
         # Finding the end of a model that depends on time shows that no path is left.
-        has_deadline = not self._equation.is_constant and self._end == self._horizon
+        has_deadline = not self._is_stationary and self._end == self._horizon
         if not (has_deadline or any(map(self._may_leave, self._others))):
             return 0.0, -math.inf
         if (hit := self._probability(self._outcomes)) < 0.9:
@@ -203,7 +201,7 @@ class JumpLaw(Law):
             arrived := self._read(self._arrived, t, self._condition, judged=False)[0]
         ) < probability:
             # A time-dependent model looks far ahead only if paths are slow to arrive.
-            is_slow = self._equation.is_constant or t[0] > 30 * self._equation.motion_time
+            is_slow = self._is_stationary or t[0] > 30 * self._equation.motion_time
             if is_slow and (probability >= math.exp(self.log_hit) or t[0] > 1e290):
                 break
             t *= 2 if arrived > 1e-3 * probability or not is_slow else 8
@@ -214,7 +212,7 @@ class JumpLaw(Law):
         return min(self._time_of(math.exp(self.log_hit) / 2), self._horizon / 2)
 
     def ppf(self, q: Floats) -> Floats:
-        if self._equation.is_constant or not q.size or q.max() > 0.99:
+        if self._is_stationary or not q.size or q.max() > 0.99:
             return super().ppf(q)
         # These quantiles need the solution only as far as they lie.
         end, times = self._time_of(float(q.max())), np.full(q.shape, np.inf)
@@ -238,22 +236,22 @@ class JumpLaw(Law):
     @lazy
     def tail_index(self) -> float:
         """The lowest whole order at which a moment is infinite."""
-        orders = range(1, _HIGHEST_ORDER + 1) if self._equation.is_constant else ()
+        orders = range(1, _HIGHEST_ORDER + 1) if self._is_stationary else ()
         return next(
             (k for k in orders if not self._stationary.is_finite(self._outcomes, k)), np.inf
         )
 
     def moment(self, order: int) -> Any:
-        if not self._equation.is_constant:
+        if not self._is_stationary:
             return super().moment(order)
         return self._stationary.moment(self._outcomes, order, False)
 
     def central_moment(self, order: int) -> Any:
-        if not self._equation.is_constant:
+        if not self._is_stationary:
             return super().central_moment(order)
         return self._stationary.moment(self._outcomes, order, True)
 
     def laplace(self, s: Floats) -> Floats:
-        if not self._equation.is_constant:
+        if not self._is_stationary:
             return super().laplace(s)
         return np.array([self._stationary.laplace(self._outcomes, rate) for rate in s.tolist()])
