@@ -115,6 +115,16 @@ def test_nothing_is_inferred_past_a_late_change():
     assert checkpoints and not any(c.escaped or c.ending for c in checkpoints)
 
 
+@pytest.mark.parametrize("transient", [0, 1], ids=["by the map", "by the march"])
+def test_a_density_warns_once_its_phase_is_lost(transient):
+    dist = fd.DiffusionFPT(
+        lambda x, t: np.sin(3 * t) / 3 - x + transient * np.exp(-t), 0, 1, sigma=0.2
+    )
+    assert dist.pdf(1e6) > 0 and 0 < dist.cdf(1e10) < 1
+    with pytest.warns(fd.AccuracyWarning, match="density is good only"):
+        dist.pdf(1e10)
+
+
 def test_a_level_that_jumps_back_each_period_is_refused():
     dist = fd.GaussMarkovFPT(wiener(drift=0.1), 0, lambda t: 2 + t % 1)
     with pytest.raises(ValueError, match="jump"):

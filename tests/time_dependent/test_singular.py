@@ -92,6 +92,13 @@ def test_a_march_that_stalls_is_refused(monkeypatch):
         dist.cdf(1)
 
 
+def test_noise_that_stops_beside_a_front_is_refused_soon():
+    dist = fd.IntervalExit(1, 0, -1, 1, sigma=lambda x, t: 1.0 * (t < 0.5))
+    with pytest.raises(fd.AccuracyError, match="sigma must not vanish"):
+        dist.cdf(0.7)
+    assert dist._passage.solver.statistics().trials < 300
+
+
 def test_a_loose_tolerance_is_met_with_less_work():
     equation = fd.DiffusionFPT(lambda x, t: np.sin(t) - x, 0, 1)._passage.equation
     t = np.geomspace(0.04, 6, 30)

@@ -3,7 +3,9 @@
 import enum
 from typing import NamedTuple
 
+from ..._core.tolerance import Tolerance
 from ..._numerics.arrays import ArrayFunction, Floats
+from ..._utils.warning import warn
 
 # An outcome is a way in which a path stops: the index of the end by which it leaves.
 Outcomes = tuple[int, ...]
@@ -68,3 +70,9 @@ class SolverStatistics(NamedTuple):
     steps: int
     # Attempts at a step, whether they were kept or not.
     trials: int
+
+
+def warn_of_density(errors: Floats, tolerance: Tolerance) -> None:
+    """Warn if any of these relative errors of a density is more than is promised."""
+    if (error := errors.max(initial=0.0)) > tolerance.relative:
+        warn(f"the density is good only to about a relative {error:.0e} at some of these times")

@@ -27,6 +27,8 @@ from .scan import TOUCHING, blend
 
 # How closely, relative to its size, a function must repeat: a tenth of the error of a cdf.
 _TOLERANCE = 1e-10
+# The bound on a period's error allows so many roundings of a time, of which about one is seen.
+_ROUNDINGS = 16
 # Probes are taken this many e-folds of time at once; and so few where a drift is linearised.
 _BLOCK, _SHORT_BLOCK = 4.0, 0.5
 # A process that has gone this many gaps away has left the range that floats can follow.
@@ -124,6 +126,16 @@ class Period(NamedTuple):
     length: float
     error: float
 
+    def error_of(self, log_density: ArrayFunction, t: Floats) -> Floats:
+        """The relative error in a repeating density from the doubt in the phase of each time."""
+        errors, doubts = np.zeros(t.shape), t * (self.error / self.length)
+        if (late := doubts > _TOLERANCE * self.length).any():
+            with np.errstate(invalid="ignore", over="ignore"):
+                change = log_density(t[late] + doubts[late]) - log_density(t[late])
+            # With a doubt of much of a period, the two values may agree by chance.
+            errors[late] = np.fmax(np.abs(change), doubts[late] / self.length) / _ROUNDINGS
+        return np.minimum(errors, 1.0)
+
 
 def find_period(equation: Equation, start: float, stop: float, y: Floats) -> Period | None:
     """The least time after which the functions repeat between `start` and `stop`, near `y`."""
@@ -149,7 +161,7 @@ def find_period(equation: Equation, start: float, stop: float, y: Floats) -> Per
     for rises in range(1, min(len(low), 33)):
         turns = (len(low) - 1) // rises
         length = float(low[turns * rises] - low[0]) / turns
-        rounding = 16 * math.ulp(abs(equation.t0) + stop) + 1e-15 * length / swing
+        rounding = _ROUNDINGS * math.ulp(abs(equation.t0) + stop) + 1e-15 * length / swing
         period = Period(length, rounding / turns)
         # A glance at the values in hand spares most of the calls.
         misfits = np.abs(np.interp(times + length, times, values) - values)[times < stop - length]

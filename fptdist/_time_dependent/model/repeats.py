@@ -32,7 +32,7 @@ class Repeats:
     """The functions near `places`, read only as far as someone needs them to repeat."""
 
     def __init__(self, equation: Equation, period: Period, places: Floats) -> None:
-        self._equation, self._period, self._places = equation, period, places
+        self._equation, self.period, self._places = equation, period, places
         # How far they have been seen to repeat, and whether that is all.
         self._seen = 0.0, False
 
@@ -41,7 +41,7 @@ class Repeats:
         equation, (seen, is_over) = self._equation, self._seen
         while seen < t and not is_over:
             equation.verify()
-            stop = min(_STRIDE * max(seen, self._period.length), END_OF_TIME)
-            seen = repeats_until(equation, 0.0, self._period, self._places, seen, stop)
+            stop = min(_STRIDE * max(seen, self.period.length), END_OF_TIME)
+            seen = repeats_until(equation, 0.0, self.period, self._places, seen, stop)
             self._seen = seen, is_over = math.inf if seen == END_OF_TIME else seen, seen < stop
         return seen

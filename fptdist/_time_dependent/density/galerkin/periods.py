@@ -20,7 +20,7 @@ from ...._utils.lazy import lazy
 from ...model.equation import Equation
 from ...model.probes import END_OF_TIME
 from ...model.repeats import Repeats, first_period
-from ..results import LOG_EXTINCT, Checkpoint, Ending, Outcomes
+from ..results import LOG_EXTINCT, Checkpoint, Ending, Outcomes, warn_of_density
 from ._solution import Quantity
 from .pair import checked_rule
 from .period_map import PeriodMap
@@ -132,6 +132,11 @@ class PeriodSolver:
                 quantity, side, t, lambda found: is_accurate(found) | ~failed
             )
             rows[:, failed] = finer[:, failed]
+        if quantity == Quantity.DENSITY:
+            doubts = self._repeats.period.error_of(
+                lambda t: self._estimate(quantity, side, t)[0], t[is_known & (logs > least)]
+            )
+            warn_of_density(doubts, self._tolerance)
         return rows
 
     def _estimate(self, quantity: Quantity, side: int, t: Floats) -> Floats:

@@ -2,16 +2,23 @@
 
 import math
 
+from ...._utils.callables import fault
+from ....exceptions import AccuracyError
 from ...model import future
+from ...model.repeats import first_period
 from ..results import Checkpoint, Ending
 from .endings import next_approach
 from .march import MOST_WORK, March
+from .window import probes
 
 # An escape is looked for once the rate of arrivals in log t is this many e-folds above the share
 # that may be neglected, since the search is slow and can't succeed much sooner.
 _SEARCH_FROM = 4.0
 # After the work of this many ordinary steps, about 4 s, an answer about all time must be in sight.
 _PATIENCE = 1400
+# An answer that will miss its tolerance anyway is worth the first of these numbers of steps, some
+# ten periods. Whether it will take more is judged from the second on.
+_WORTH_IF_INACCURATE, _JUDGED_FROM = 250, 50
 
 
 class Checkpoints:
@@ -36,6 +43,8 @@ class Checkpoints:
         now, t = march.progress[index], march.progress[index].state.t
         if now.work > _PATIENCE and not index % 50 and not self._is_end_in_sight(index):
             raise future.unknown_future(march.equation.t0 + t)
+        if now.state.age == 0:
+            self._refuse_long_inaccuracy(index)
         ending = march.ending if index == len(march.progress) - 1 else None
         remaining = now.log_survival
         if ending in (Ending.ESCAPED, Ending.DEADLINE):
@@ -63,6 +72,26 @@ class Checkpoints:
             log_risk = max(arrived - now.log_survival + negligible, 16 - march.first_depth)
             self._next_review = 1.2 * next_approach(march.equation, now.state, min(log_risk, -1.0))
         return self._next_review == math.inf
+
+    def _refuse_long_inaccuracy(self, index: int) -> None:
+        """Raise if the cdf has missed its tolerance, at breaks that many more periods will repeat.
+
+        Steps are dear where that happens, and the survival falls about evenly with their number.
+        """
+        march, equation, now = self._march, self._march.equation, self._march.progress[index]
+        if (
+            index > _JUDGED_FROM
+            and index * march.thresholds.log_escape < _WORTH_IF_INACCURATE * now.log_survival
+            and march.history.error_in_cdf(now.state.t)
+            and first_period(equation, probes(equation, now.state.motion, now.state.t))
+        ):
+            raise fault(
+                AccuracyError(
+                    "each period has a jump too abrupt to follow for long, as where the noise "
+                    "stops; keep sigma above 1% of its greatest value, or set a deadline with "
+                    "ConditionedFPT"
+                )
+            )
 
     def _is_end_in_sight(self, index: int) -> bool:
         """Whether arrivals, if they go on as of late, will die out before the march gives up.

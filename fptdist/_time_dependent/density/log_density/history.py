@@ -5,6 +5,7 @@ All probabilities are logs, and count all paths, not only those that have surviv
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from ...._numerics.approximation import approximate
 from ...._numerics.arrays import Floats, Indices
 from ...._numerics.chebyshev import PiecewiseSeries, subdivided
 from ...._numerics.gauss import gauss_legendre
+from ...model.future import Period
 from ..results import LOG_EXTINCT, Outcomes
 from ._collocation import TIME_SERIES
 from .clock import SHARES, Clock
@@ -166,7 +168,7 @@ class SolvedSteps:
         values = self._log_rate(outcome, w, index)
         return np.where(values == _NOTHING, -np.inf, values - log_speed)
 
-    def error(self, t: Floats) -> Floats:
+    def error(self, outcome: int, t: Floats) -> Floats:
         return np.asarray(self._errors[self._place(t).astype(np.intp)])
 
     def _density(self, outcome: int) -> tuple[PiecewiseSeries, Floats]:
@@ -241,9 +243,10 @@ class RepeatedPeriod:
     """The `steps` of one period again and again, from `start` to `end`."""
 
     def __init__(
-        self, steps: SolvedSteps, period: float, start: float, end: float, log_survival: float
+        self, steps: SolvedSteps, period: Period, start: float, end: float, log_survival: float
     ):
-        self._steps, self._period, self.start, self.end = steps, period, start, end
+        self._steps, self.start, self.end = steps, start, end
+        self._found, self._period = period, period.length
         self.decay = steps.loss
         # What count the solved period's probabilities into those of the first repeat.
         self._shift = log_survival - steps.records[0].log_survival
@@ -283,8 +286,9 @@ class RepeatedPeriod:
     def log_hazard(self, outcome: int, t: Floats) -> Floats:
         return self._steps.log_hazard(outcome, self._count_and_phase(t)[1])
 
-    def error(self, t: Floats) -> Floats:
-        return self._steps.error(self._count_and_phase(t)[1])
+    def error(self, outcome: int, t: Floats) -> Floats:
+        in_phase = self._found.error_of(partial(self.log_hazard, outcome), t)
+        return np.maximum(self._steps.error(outcome, self._count_and_phase(t)[1]), in_phase)
 
     def log_before(self, outcome: int, t: Floats) -> Floats:
         count, within = self._count_and_phase(t)
@@ -330,14 +334,12 @@ class History:
         self.records: list[Record] = []
         self._earlier: list[Stretch] = []
         self._latest: SolvedSteps | None = None
-        # The steps whose error may matter, and the greatest relative error of any.
+        # The steps whose error may matter.
         self._inexact: list[Record] = []
-        self.worst_error = 0.0
 
     def append(self, record: Record) -> None:
         self.records.append(record)
-        self.worst_error = max(self.worst_error, record.error)
-        if record.error > self._thresholds.bulk:
+        if record.error > self._thresholds.summed:
             self._inexact.append(record)
 
     def append_repeats(self, repeats: RepeatedPeriod) -> None:
@@ -414,17 +416,18 @@ class History:
     def knots(self, stop: float) -> Floats:
         return np.concatenate([stretch.knots(stop) for stretch in self._stretches(stop)])
 
-    def error(self, t: Floats) -> Floats:
-        """The relative error of the step in which each time lies."""
-        return self._gather(t, lambda stretch, t, _: stretch.error(t))
+    def error(self, outcomes: Outcomes, t: Floats) -> Floats:
+        """The relative error in the hazard of these outcomes at each time."""
+        return self._gather(t, lambda s, t, _: np.max([s.error(k, t) for k in outcomes], axis=0))
 
-    def error_in_cdf(self, t: float, negligible: float) -> float:
-        """The sum of the errors of the steps before t, each weighted by its probability."""
-        return sum(
+    def error_in_cdf(self, t: float) -> float:
+        """The sum of each step's error times its probability, up to t; 0 if that is allowed."""
+        error = sum(
             r.error * math.exp(r.log_survival) * min(r.loss, 1)
             for r in self._inexact
-            if r.error > negligible and r.clock.start < t
+            if r.clock.start < t
         )
+        return error if error > self._thresholds.summed else 0.0
 
 
 def _sum_rule(count: float, decay: float) -> tuple[Floats, Floats]:

@@ -24,8 +24,9 @@ from .thresholds import MARGIN, Thresholds
 # Work is counted in ordinary steps, of about 3 ms, less an allowance for each break of the
 # functions. The march gives up once both that and the number of its steps are above this.
 MOST_WORK, _WORK_FOR_A_BREAK = 20_000, 100
-# It has stalled if this much work has not added this share to the time.
-_STALLED_WORK, _STALLED_SHARE = 1500, 1e-3
+# It has stalled if this much work has not added this share to the time. Without noise no layer is
+# on its way to becoming smooth, so less work shows it.
+_STALLED_WORK, _STALLED_WORK_IN_SILENCE, _STALLED_SHARE = 1500, 300, 1e-3
 # Once no survivor is left in floats, the logs are followed for this many steps more.
 _AFTER_EXTINCTION = 200
 # The scan stops this share of the time short of the place where a function ends.
@@ -123,9 +124,10 @@ class March:
         """Raise if the march has used up its work, or has stalled."""
         if min(now.work, len(self.progress)) > MOST_WORK:
             raise future.unknown_future(self.equation.t0 + now.state.t)
+        allowed = _STALLED_WORK_IN_SILENCE if self._stepper.pauses.is_silent else _STALLED_WORK
         if now.state.t > (1 + _STALLED_SHARE) * self._milestone.state.t:
             self._milestone = now
-        elif now.work > self._milestone.work + _STALLED_WORK:
+        elif now.work > self._milestone.work + allowed:
             raise self._stepper.too_fast(now.state.t)
 
     def _append(self, step: Step) -> None:

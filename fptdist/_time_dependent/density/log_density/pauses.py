@@ -24,6 +24,8 @@ class Pauses:
     def __init__(self, equation: Equation) -> None:
         self._peaks, self._least_spread = np.zeros((2, 1)), _HUSHED_IN_A_STEP * equation.gap**2
         self._thinnest = _THINNEST_LAYER * max(equation.gap, abs(equation.start))
+        # Whether the latest trial had no noise to speak of at a wall.
+        self.is_silent = False
 
     @property
     def least_variances(self) -> Floats:
@@ -47,6 +49,7 @@ class Pauses:
         self._peaks = np.maximum(self._peaks, at_walls[:, :1])
         # Above this, the floor would change the variance by less than 1e-10 of itself.
         is_low = (at_walls < 100 * _HUSHED * self._peaks).any(axis=1) & np.array(absorbs)
+        self.is_silent = bool((at_walls.max(axis=1) < self.least_variances)[is_low].any())
         if not is_low.any():
             return variance, roughness
         outflows = np.maximum(np.array(SIGNS)[:, None] * (_at_walls(drift) - velocities), 0)

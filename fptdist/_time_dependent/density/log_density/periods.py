@@ -95,7 +95,7 @@ class Periods:
             return None
         if log_survival < LOG_EXTINCT or t > END_OF_TIME / 2:
             # What is left is 0 in floats, or arrives beyond them, whatever the functions do.
-            return RepeatedPeriod(steps, period.length, t, LARGEST_TIME, log_survival)
+            return RepeatedPeriod(steps, period, t, LARGEST_TIME, log_survival)
         extinction = t + period.length * (2 - LOG_EXTINCT / max(steps.loss, 1e-300))
         stop = min(t * _LONGEST_RUN, END_OF_TIME, equation.calendar.horizon, extinction)
         places = probes(equation, state.motion, t)
@@ -106,4 +106,4 @@ class Periods:
             end = t + (end - t) // period.length * period.length
         if is_last or end <= t:
             self._settled = self._period = None
-        return RepeatedPeriod(steps, period.length, t, end, log_survival) if end > t else None
+        return RepeatedPeriod(steps, period, t, end, log_survival) if end > t else None

@@ -17,7 +17,15 @@ from ...._numerics.arrays import Floats
 from ...._utils.callables import is_fault
 from ...._utils.warning import warn
 from ...model.equation import Equation
-from ..results import Checkpoint, Ending, Outcomes, Rule, SolverStatistics, SurvivorDensity
+from ..results import (
+    Checkpoint,
+    Ending,
+    Outcomes,
+    Rule,
+    SolverStatistics,
+    SurvivorDensity,
+    warn_of_density,
+)
 from .checkpoints import Checkpoints
 from .history import Progress
 from .march import March
@@ -27,8 +35,6 @@ from .thresholds import Thresholds
 P = ParamSpec("P")
 T = TypeVar("T")
 
-# The sum of the steps' errors is a bound, which is about this many times the cdf's true error.
-_CDF_BOUND_SLACK = 10.0
 # A share of the paths that no promised digit of any tail can show.
 _LOG_NEGLIGIBLE = math.log(DEFAULT_TOLERANCE.least_probability * DEFAULT_TOLERANCE.relative)
 
@@ -81,15 +87,8 @@ class LogDensitySolver:
     def log_density(self, outcomes: Outcomes, t: Floats, floor: Any = -np.inf) -> Floats:
         history = self._march_to(t).history
         logs = history.log_hazard(outcomes, t) + self._log_survival(t)
-        if history.worst_error > self.tolerance.relative:
-            promised = logs + np.log(t) > self.tolerance.log_least
-            if (
-                error := history.error(t).max(initial=0.0, where=promised)
-            ) > self.tolerance.relative:
-                warn(
-                    f"the density is good only to about a relative {error:.0e} at some of these "
-                    "times"
-                )
+        promised = t[logs + np.log(t) > self.tolerance.log_least]
+        warn_of_density(history.error(outcomes, promised), self.tolerance)
         return np.where(t <= self.equation.calendar.horizon, logs, -np.inf)
 
     @_exclusive
@@ -124,10 +123,9 @@ class LogDensitySolver:
     def log_before(self, outcomes: Outcomes, t: Floats, floor: Any = -np.inf) -> Floats:
         last = self._time_of_few_survivors(t, lambda now: now.log_arrived[list(outcomes)].max())
         t = np.minimum(t, last)
-        history, allowed = self._march.history, _CDF_BOUND_SLACK * self.tolerance.absolute
-        if (error := history.error_in_cdf(float(t.max(initial=0.0)), allowed)) > allowed:
+        if error := self._march.history.error_in_cdf(float(t.max(initial=0.0))):
             warn(f"the cdf is good only to about {error:.0e} at some of these times")
-        return history.log_before(outcomes, t)
+        return self._march.history.log_before(outcomes, t)
 
     @_exclusive
     def log_between(self, outcomes: Outcomes, t: Floats, stop: float) -> Floats:

@@ -90,7 +90,7 @@ class Stepper:
         # The most that a change of mesh has altered the mass; no later step undoes that.
         self._inherited_error = 0.0
         self._misses, self._work = 0, 0.0
-        self._pauses = Pauses(equation)
+        self.pauses = Pauses(equation)
 
     def step(self, state: State, limit: float, depth: float, survival: float) -> Step | None:
         """One step that ends by `limit`; None if the functions can be followed no further."""
@@ -152,7 +152,7 @@ class Stepper:
             )
             if not state.age:
                 lengths = diffusion_lengths(
-                    equation, window[:2], clock, self._pauses.least_variances
+                    equation, window[:2], clock, self.pauses.least_variances
                 )
                 profile = profile.graded(_LAYER * lengths)
             # Elements are split until the step is good, or until it is seen to be too long.
@@ -202,7 +202,7 @@ class Stepper:
             c if c.shape == y.shape else np.broadcast_to(c, y.shape)
             for c in self._equation.coefficients(y, clock)
         )
-        variance, roughness = self._pauses.regularised(
+        variance, roughness = self.pauses.regularised(
             drift, variance, window[2:], profile.absorbs, clock.end - clock.start
         )
         is_solved = trial.take(profile.values, drift, variance, clock.speed, boundaries, depth)

@@ -59,6 +59,8 @@ class Thresholds(NamedTuple):
     in_cdf: float
     # The error in the mean, in deviations. Its estimate is about a hundred times the true error.
     in_mean: float
+    # The sum of the steps' errors in the cdf. That bound is about ten times the true error.
+    summed: float
     # How closely two periods must agree for all later ones to be taken as their like.
     settled: float
     # The log of the share of the arrivals so far that may be neglected after an escape.
@@ -81,6 +83,7 @@ class Thresholds(NamedTuple):
             mildest_hazard=relative / 2,
             in_cdf=2 * absolute,
             in_mean=2 * absolute,
+            summed=10 * tolerance.absolute,
             settled=relative / 10,
             log_escape=math.floor(math.log(absolute)),
         )
