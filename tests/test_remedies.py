@@ -1,7 +1,8 @@
 """Every remedy that an error or a warning names must work.
 
 A case is words from a message, a call that gets that message, and the same call with each remedy
-applied. They are text, so that a remedy can be written as a replacement: `old -> new`.
+applied. They are text, so that a remedy can be written as a replacement, `old -> new`, or as
+several that are joined by ` & `.
 """
 
 import math
@@ -13,6 +14,7 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 from scipy import stats
+from scipy.optimize import OptimizeWarning
 
 import fptdist as fd
 
@@ -185,6 +187,61 @@ BrownianExit(Polytope([[1]], [1]), [0]).rvs(3, 0)
 pass axis=-1 to sums
 solve_laplace(Ball([0, 0], 1), [0, 0], boundary=lambda x: np.sum(x**2), size=9, rng=0).value
 x**2 -> x**2, axis=-1
+
+start the clock later, as with t + 1e-6 in place of t
+DiffusionFPT(lambda x, t: x / t, 0, 1).cdf(1)
+x / t -> x / (t + 1e-6)
+
+stop them at a distant second wall, and take one side of that IntervalExit
+DiffusionFPT(lambda x, t: -x * x + 0 * t, 0, 1).cdf(1)
+DiffusionFPT(lambda x, t: -x * x + 0 * t, 0, 1) -> \
+IntervalExit(lambda x, t: -x * x + 0 * t, 0, -20, 1).at_upper
+
+keep sigma above 1% of its greatest value
+DiffusionFPT(1, 0, 1, sigma=lambda x, t: np.where(t % 1 < 0.5, 1, 0)).mean()
+1, 0)) -> 1, 0.01))
+
+or narrow the spread
+Compound(IntervalExit, drift=stats.norm(0, 99), x0=0, lower=-1, upper=lambda t: np.exp(-t)).mean()
+99 -> 2
+
+set a deadline that is often met with ConditionedFPT
+Compound(IntervalExit, drift=stats.norm(), x0=0, lower=-1, upper=lambda t: 1 + t**0.7).mean()
+Compound( -> ConditionedFPT(Compound( & .mean -> , 3).mean
+
+give the Compound itself a continuous distribution as its loc
+Compound(lambda x0, t0: WienerFPT(drift=1, x0=x0, level=1, loc=t0, direction="up"), \
+x0=stats.uniform(0, 2), t0=stats.uniform()).cdf(1)
+, t0: WienerFPT(drift=1, x0=x0, level=1, loc=t0, direction="up"), x0=stats.uniform(0, 2), t0= -> \
+: WienerFPT(drift=1, x0=x0, level=1, direction="up"), x0=stats.uniform(0, 2), loc=
+
+move its loc to the Mixture or Race, or make that loc a continuous distribution
+Race([WALD, Compound(WienerFPT, drift=1, x0=stats.uniform(0, 2), level=1, \
+direction="up", loc=1)]).cdf(2)
+, loc=1)] -> )], loc=1
+loc=1 -> loc=stats.uniform(1, 0.1)
+
+check the signs of A and b
+BrownianExit(Polytope([[1], [-1]], [-1, -1]), [0]).rvs(3, 0)
+[-1, -1] -> [1, 1]
+
+give it a smooth distribution, or use rvs
+IntervalExit(0, 0, -1, 1, jumps=Jumps(1, stats.randint(-999, 999))).cdf(1)
+randint(-999, 999) -> uniform(-999, 1998)
+cdf(1) -> rvs(3, 0)
+
+use with_tolerance, or rvs
+IntervalExit(1, 0, -1, 1, sigma=0.006, jumps=Jumps(1, stats.norm())).cdf(0.5)
+.cdf -> .with_tolerance(1e-2).cdf
+cdf(0.5) -> rvs(3, 0)
+
+with_tolerance asks for less
+IntervalExit(1, 0, -1, 1, sigma=0.02, jumps=Jumps(1, stats.norm())).cdf(1)
+.cdf -> .with_tolerance(1e-3).cdf
+
+too long to solve for; set a deadline with ConditionedFPT
+DiffusionFPT(lambda x: -1 - x / 1000, 0, 1, jumps=Jumps(1, stats.norm(0, 0.1))).mean()
+DiffusionFPT -> ConditionedFPT(DiffusionFPT & .mean -> , 2).mean
 """
 
 QUESTIONS = """
@@ -229,6 +286,22 @@ WienerFPT(drift=-1, level=1) -> ConditionedFPT(WienerFPT(drift=-1, level=1), np.
 use to_scipy() or fptdist.fit
 IntervalExit(1, 0, -1, 1).scipy_family().mean()
 scipy_family -> to_scipy
+
+has probability 0; widen it
+WALD.expect(lambda t: t, lb=-2, ub=-1, conditional=True)
+ub=-1 -> ub=1
+
+move x0 back
+WienerFPT(drift=1, x0=1, level=1).survivors(1).mean()
+x0=1 -> x0=0.9
+
+too few paths survive until t to follow them; take an earlier t
+IntervalExit(lambda x, t: np.sin(t), 0, -1, 1).survivors(1e4).mean()
+1e4 -> 10
+
+too few paths survive until t to follow them; take an earlier t
+IntervalExit(0, 0, -1, 1, jumps=Jumps(1, stats.norm())).survivors(1e3).mean()
+1e3 -> 1
 """
 
 METHODS = """
@@ -319,6 +392,24 @@ direct -> auto
 it needs walls that are straight by pieces
 IntervalExit(Piecewise([0, 1], [1, 2]), 0, -1, lambda t: np.exp(-t), method="direct").rvs(3, 0)
 direct -> auto
+
+widen them or leave them out
+DiffusionFPT(lambda x: 2 + np.sin(x), 0, 2, method=A1(gamma_bounds=(1, 2))).rvs(3, 0)
+(1, 2) -> (0, 6)
+gamma_bounds=(1, 2) -> splits="auto"
+
+use method="auto" if it rises
+BesselFPT(3, 0, lambda t: 1 - t / 9 + np.maximum(1e-3 - abs(t - 0.3), 0), \
+method="spheres").rvs(3, 0)
+spheres -> auto
+
+a ramp in place of any jump
+BesselFPT(3, 0, lambda t: np.where(t < 0.1, 1, 0.5), method="spheres").rvs(3, 0)
+np.where(t < 0.1, 1, 0.5) -> np.interp(t, [0.1, 0.101], [1, 0.5])
+
+set a deadline with ConditionedFPT, and give the method to that
+DiffusionFPT(-1, 0, 1, jumps=Jumps(0.1, stats.pareto(1.3)), method="boxes").rvs(3, 0)
+DiffusionFPT -> ConditionedFPT(DiffusionFPT & , method -> ), 9, method
 """
 
 FITS = """
@@ -404,26 +495,73 @@ np.r_[0.01, RT[1:]], upper=UPPER -> RT[1:], upper=UPPER[1:]
 IntervalExit(v, 0, -a, a, loc=t0) -> \
 Mixture([IntervalExit(v, 0, -a, a, loc=t0), stats.uniform(0, 5)], [0.98, 0.02])
 
+Try another guess, or fix a parameter
+fit(lambda v, s: WienerFPT(drift=v, level=1, sigma=s), TIMES, guess={"v": 2, "s": 1e-9}).loglik
+1e-9 -> 2
+, "s": 1e-9} -> }, fixed={"s": 2}
+
 give fewer conditions in by
 fit(RatcliffDDM, RT, upper=UPPER).plot(by=np.arange(60))[0].get_xlim()
 arange(60) -> arange(60) % 2
 """
 
+# These refusals come after seconds of work, so the limit on that is lowered.
+LIMITED = """
+use method="auto", or set a deadline with ConditionedFPT
+DiffusionFPT(lambda x, t: np.sin(t) + 0.002, 0, 1, method=Grid(0.25)).rvs(200, 6)
+Grid(0.25) -> "auto" & 200 -> 3
+DiffusionFPT -> ConditionedFPT(DiffusionFPT & .rvs -> , 50).rvs
+
+Inversion(u_error=...) with a larger one
+WienerFPT(drift=1, level=1, method=Inversion(u_error=1e-13)).rvs(3, 0)
+1e-13 -> 1e-6
+
+ask about earlier times, or set a deadline with ConditionedFPT
+IntervalExit(lambda x, t: np.sin(t) - 3 * x, 0, -1, 1, jumps=Jumps(1, stats.norm(0, 0.1))).cdf(99)
+99 -> 0.5
+IntervalExit -> ConditionedFPT(IntervalExit & .cdf -> , 0.5).cdf
+"""
+LIMITS = {
+    "_time_dependent.sampling.grid._EulerSteps.most_stretches": 5,
+    "_core.inversion.inverse_table._MAX_PIECES": 150,
+    "_time_dependent.density.jumps.march._MOST_WORK": 1e6,
+}
+
 CASES = [
     case.splitlines()
-    for group in (MODELS, QUESTIONS, METHODS, FITS)
+    for group in (MODELS, QUESTIONS, METHODS, FITS, LIMITED)
     for case in group.strip().split("\n\n")
 ]
 
 
 @pytest.mark.parametrize("case", CASES, ids=[case[0] for case in CASES])
-def test_remedy(case):
+def test_remedy(case, monkeypatch):
     words, call, *remedies = case
+    for name, limit in LIMITS.items() if call in LIMITED else ():
+        monkeypatch.setattr(f"fptdist.{name}", limit)
     refusals = ValueError, TypeError, NotImplementedError, fd.AccuracyError, Warning
     with warnings.catch_warnings(action="error"):
         with pytest.raises(refusals, match=re.escape(words)):
             eval(call, SCOPE)
         for remedy in remedies:
-            old, new = remedy.split(" -> ")
-            assert np.isfinite(eval(call.replace(old, new), SCOPE)).all(), remedy
+            mended = call
+            for replacement in remedy.split(" & "):
+                mended = mended.replace(*replacement.split(" -> "))
+            assert np.isfinite(eval(mended, SCOPE)).all(), remedy
     pyplot.close("all")
+
+
+def test_a_limit_that_is_stated_in_bounds_is_only_an_edge():
+    fixed = {"level": 1, "drift": 1}
+    with pytest.warns(OptimizeWarning, match="state it in bounds"):
+        fd.fit(fd.WienerFPT, np.ones(9), fixed=fixed)
+    with pytest.warns(OptimizeWarning, match="optimum is at the edge"):
+        result = fd.fit(fd.WienerFPT, np.ones(9), fixed=fixed, bounds={"sigma": (0.1, 9)})
+    assert result.success and result.params["sigma"] == pytest.approx(0.1)
+
+
+def test_the_guess_that_a_summary_offers_frees_the_delay():
+    options = {"upper": SCOPE["UPPER"], "fixed": {"lower": 0, "sigma": 1}}
+    held = fd.IntervalExit.fit(0.5 + TIMES, **options)
+    guess = eval(re.search(r"free it with guess=(\{.*?\})", held.summary(), re.DOTALL)[1])
+    assert fd.IntervalExit.fit(0.5 + TIMES, guess=guess, **options).loglik > held.loglik + 1
