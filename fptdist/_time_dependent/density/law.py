@@ -19,7 +19,7 @@ from ..._core.density.law import Law
 from ..._numerics.arrays import EPS, ArrayFunction, Floats, log_complement
 from ..._utils.callables import suppress_faults
 from ..._utils.lazy import lazy
-from ..._utils.warning import warn
+from ..._utils.warning import muted, warn
 from ..model.future import support_end
 from ..model.probes import END_OF_TIME
 from .protocol import Solver
@@ -224,7 +224,9 @@ class FokkerPlanckLaw(Law):
     def _power_between(self, earlier: float, later: float) -> float:
         """The power of t with which the rate of arrivals in log t falls between two times."""
         t = np.array([earlier, later])
-        logs = self.solver.log_hazard(self.outcomes, t) + self.solver.log_survival(t) + np.log(t)
+        with muted():  # The phase of a period is lost by then, but it hardly changes the power.
+            logs = self.solver.log_hazard(self.outcomes, t)
+        logs = logs + self.solver.log_survival(t) + np.log(t)
         return float(-np.diff(logs)[0] / np.diff(np.log(t))[0])
 
     @lazy
