@@ -44,9 +44,12 @@ class Conditioned(Law):
     def log_atom(self) -> Any:
         if np.all((log_atom := self._law.log_atom) == -np.inf):
             return -np.inf
-        return log_atom - (
-            self.log_probability if self._log_condition is None else self._log_condition
-        )
+        return log_atom - self._log_divisor
+
+    @property
+    def _log_divisor(self) -> Any:
+        """The log-probability of the condition. One outcome's own may take a quadrature."""
+        return self.log_probability if self._log_condition is None else self._log_condition
 
     @property
     def log_miss(self) -> Any:
@@ -100,7 +103,7 @@ class Conditioned(Law):
         return self._law.knots()
 
     def logpdf(self, t: Floats) -> Floats:
-        return np.asarray(self._law.logpdf(t) - self.log_probability + self.log_hit)
+        return np.asarray(self._law.logpdf(t) - self._log_divisor)
 
     def logcdf(self, t: Floats) -> Floats:
         values = self._law.logcdf(t) - self.log_probability

@@ -82,6 +82,12 @@ def test_samples(no_quadrature):
     assert_cdf_at(dist.rvs(200_000, 1), TIMES, peer.cdf(TIMES))
 
 
+def test_samples_for_one_level_need_no_far_tail(no_quadrature):
+    given = {"drift": lambda x: 2 + np.sin(x), "x0": stats.uniform(-0.5, 1), "level": 1}
+    dist = fd.Compound(fd.DiffusionFPT, **given)
+    assert_cdf_at(dist.rvs(200_000, 1), TIMES, dist.cdf(TIMES))
+
+
 def test_the_conflict_model(no_quadrature):
     """The values are from a Legendre–Galerkin solution on two grids, with other code."""
     dist = fd.Compound(

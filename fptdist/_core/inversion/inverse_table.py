@@ -23,6 +23,8 @@ _NODES = 0.5 - 0.5 * np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)
 _CELL_NODES = 0.5 - 0.5 * np.cos(np.pi * np.arange(CELL_DEGREE + 1) / CELL_DEGREE)
 # The table reaches as far into each tail as a uniform variate can.
 _LOG_RAREST = math.log(EPS / 2)
+# The search for each end multiplies t by factors within these, and aims at this multiple of that.
+_SHORTEST_STEP, _LONGEST_STEP, _PAST_THE_END = 1.02, 4.0, 1.05
 # Errors are measured at a few points, so they are held to this share of the tolerance.
 _MARGIN = 0.25
 # In a tail, the error is also held to this share of the probability beyond, while that is cheap.
@@ -120,7 +122,7 @@ class TableBuilder:
         """Step towards `limit`, and not far past the end: some laws are extended on demand."""
         upwards = limit > t
         log_beyond = self.law.logtail if upwards else self.law.logcdf
-        factor, previous = 1.02, np.inf
+        factor, previous = _SHORTEST_STEP, np.inf
         while True:
             t = t * factor if upwards else t / factor
             if (t >= limit) if upwards else (t <= limit):
@@ -130,7 +132,7 @@ class TableBuilder:
                 return t
             if not upwards and self.atom and math.exp(depth) < self.atom + _MARGIN * self.tolerance:
                 return t
-            factor, previous = min(factor**4, 4.0), depth
+            factor, previous = _next_factor(factor, previous, depth), depth
 
     def _refine(self, start: Floats, end: Floats) -> _Fits:
         """Split pieces until all are accurate, and return them in order."""
@@ -195,6 +197,18 @@ class TableBuilder:
         # Noise that is to blame for a piece's error is at least as large in the sliver.
         noise = 0.5 * np.max(roughness, where=roughness > error[some], initial=0.0)
         self.noise = min(max(self.noise, noise), 0.5 * self.ceiling)
+
+
+def _next_factor(factor: float, previous: float, depth: float) -> float:
+    """The next step into a tail, whose log-probability fell from `previous` to `depth` in the last.
+
+    Steps grow, but aim no further than just past the end. The depth is taken for a power of t.
+    """
+    step = min(4 * math.log(factor), math.log(_LONGEST_STEP))
+    if depth < previous < 0:
+        power = math.log(depth / previous) / math.log(factor)
+        step = min(step, math.log(_PAST_THE_END * _LOG_RAREST / depth) / max(power, EPS))
+    return max(math.exp(step), _SHORTEST_STEP)
 
 
 def _cells(pieces: Records, allowed: float) -> Records:
