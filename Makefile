@@ -10,8 +10,9 @@ INSTALL = .venv/bin/python -m pip install --quiet --disable-pip-version-check
 demo: .venv/.package
 	.venv/bin/python examples/demo.py
 
+# The tests start many processes, which would each compile the package if its bytecode weren't kept.
 test: .venv/.extra-test
-	.venv/bin/python -m pytest -q -n 2 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= .venv/bin/python -m pytest -q -n 2 --dist worksteal
 
 lint: .venv/.extra-lint
 	.venv/bin/ruff check .

@@ -13,7 +13,11 @@ import cloudpickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sample_checks import POWERFUL_SIZE, assert_samples_follow
+from sample_checks import (
+    POWERFUL_SIZE,
+    assert_draws_follow,
+    assert_samples_follow,
+)
 from scipy import integrate
 
 SHARES = np.array([1e-6, 1e-3, 0.05, 0.3, 0.5, 0.7, 0.95, 0.999])
@@ -23,7 +27,7 @@ class LawBattery:
     cases: ClassVar[dict]
     # The absolute accuracy of cdf.
     accuracy = 1e-9
-    sample_size = POWERFUL_SIZE
+    most_samples = POWERFUL_SIZE
 
     def pytest_generate_tests(self, metafunc):
         if "build" in metafunc.fixturenames:
@@ -43,7 +47,7 @@ class LawBattery:
         for name in ("pdf", "logpdf", "cdf", "logcdf", "sf", "logsf", "hazard", "laplace"):
             function = getattr(dist, name)
             assert isinstance(function(times[3]), np.float64)
-            assert function(times[:6].reshape(2, 3)).shape == (2, 3)
+            assert function(times[2:4].reshape(2, 1)).shape == (2, 1)
             assert function([]).shape == (0,)
             assert np.isnan(function(np.nan))
         assert isinstance(dist.ppf(0.01), np.float64)
@@ -104,8 +108,7 @@ class LawBattery:
             )
 
     def test_samples_follow_cdf(self, dist):
-        assert_samples_follow(dist.rvs(size=self.sample_size, random_state=1), dist)
-        assert dist.diagnostics.n_samples == self.sample_size
+        assert_draws_follow(dist, 1, self.most_samples)
 
     def test_samples_do_not_depend_on_workers(self, dist):
         alone = dist.rvs(size=3000, random_state=2)

@@ -32,14 +32,16 @@ def wall_logs(t, a, b, drift):
         length, v, root = a + b, abs(drift), mp.sqrt(t)
         hit = wall_transform(0, a, b, drift)
         pdf = cdf = tail = 0
-        if t > length**2 / 2:
-            for k in range(1, 14):
+        if t > length**2 / 5:
+            for k in range(1, 17):
                 rate = (v**2 + (k * mp.pi / length) ** 2) / 2
                 term = k * mp.pi * mp.sinpi(k * a / length) * mp.exp(drift * a - rate * t)
                 pdf, tail = pdf + term / length**2, tail + term / length**2 / rate
             return [float(mp.log(x)) for x in (pdf, hit - tail, tail)]
         for k in range(-9, 10):
             d = abs(a + 2 * k * length)
+            if d * d - a * a > 600 * t:  # This image is 1e-130 of the first.
+                continue
             weight = (1 if k >= 0 else -1) * mp.exp(drift * a - v * d)
             mirror = mp.exp(2 * d * v) * mp.ncdf(-(v * t + d) / root)
             pdf += weight * d / (t * root) * mp.npdf((v * t - d) / root)

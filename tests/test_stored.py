@@ -153,15 +153,15 @@ THINGS = {
 }
 
 
-@PICKLERS
 @pytest.mark.parametrize("name", THINGS)
-def test_objects_are_stored_under_public_names(name, pickler):
+def test_objects_are_stored_under_public_names(name):
     make, read = THINGS[name]
     thing = make()
-    stored = pickler.dumps(thing)
-    assert not private_modules(stored)
-    for twin in (pickle.loads(stored), copy.copy(thing), copy.deepcopy(thing)):
-        assert_array_equal(read(twin), read(thing))
+    stored = [pickler.dumps(thing) for pickler in (pickle, cloudpickle)]
+    assert not any(map(private_modules, stored))
+    expected = read(thing)
+    for twin in (*map(pickle.loads, stored), copy.copy(thing), copy.deepcopy(thing)):
+        assert_array_equal(read(twin), expected)
 
 
 @PICKLERS

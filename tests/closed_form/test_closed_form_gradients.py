@@ -73,9 +73,9 @@ def test_outside_the_support(kind, ranges, quantity, side):
 
 
 def precise_log(quantity, t, drift, x0, upper):
-    """For the wall at 0, by eigenfunctions."""
+    """For the wall at 0, by eigenfunctions, down to those that have fallen by exp(−200)."""
     total = 0
-    for k in range(1, 120):
+    for k in range(1, 2 + int(20 / np.pi / float(t) ** 0.5)):
         rate = (drift**2 + (k * mp.pi / upper) ** 2) / 2
         term = k * mp.sinpi(k * x0 / upper) * mp.exp(-drift * x0 - rate * t) * mp.pi / upper**2
         total += term if quantity == "pdf" else term / rate

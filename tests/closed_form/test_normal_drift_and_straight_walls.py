@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 import reference
 from numpy.testing import assert_allclose, assert_array_equal
-from sample_checks import POWERFUL_SIZE, assert_samples_follow
+from sample_checks import (
+    assert_draws_follow,
+)
 from scipy import integrate, stats
 
 import fptdist as fd
@@ -38,7 +40,7 @@ def test_reference(case):
 @reference.named("straight/upper", "straight/normal-drift", "normal-drift/")
 def test_samples(case):
     dist = distribution_of(case)
-    assert_samples_follow(dist.rvs(POWERFUL_SIZE, random_state=0), dist)
+    assert_draws_follow(dist, 0)
     assert dist.diagnostics.method == "direct"
 
 

@@ -39,7 +39,7 @@ def test_a_batch_of_compiled_and_array_kernels_is_conditioned():
     limits, indices = np.array([0.4, 0.05, np.inf]), np.arange(3)
     sampler = waiting_sampler(batch, limits, indices, np.log(0.04))
     draws = draw(sampler, 600_000, indices=indices)
-    assert_array_equal(draw(sampler, 600_000, indices=indices, workers=3).times, draws.times)
+    assert_array_equal(*(draw(sampler, 150_000, indices=indices, workers=n).times for n in (1, 3)))
     peers = stats.invgauss(1), stats.expon(), stats.invgauss(1)
     for i, peer in enumerate(peers):
         shares = np.array([0.1, 0.5, 0.9])

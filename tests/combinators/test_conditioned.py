@@ -7,7 +7,12 @@ import pytest
 import reference
 from battery import LawBattery
 from numpy.testing import assert_allclose
-from sample_checks import POWERFUL_SIZE, assert_cdf_at, assert_frequencies, assert_samples_follow
+from sample_checks import (
+    assert_cdf_at,
+    assert_draws_match,
+    assert_frequencies,
+    assert_samples_follow,
+)
 
 import fptdist as fd
 
@@ -40,7 +45,7 @@ class TestBattery(LawBattery):
 def test_reference_values(case):
     dist = reference.build(case)
     reference.assert_law_matches(dist, case)
-    assert_cdf_at(dist.rvs(POWERFUL_SIZE, random_state=0), case["t"], case["cdf"])
+    assert_draws_match(dist, case, 0)
     assert dist.diagnostics.exact
 
 
@@ -48,7 +53,7 @@ def test_reference_values(case):
 @reference.named("conditioned/arctan")
 def test_each_method(case, method):
     dist = reference.build(case, method=method)
-    assert_cdf_at(dist.rvs(POWERFUL_SIZE, random_state=1), case["t"], case["cdf"])
+    assert_draws_match(dist, case, 1)
     assert dist.diagnostics.method == method
 
 

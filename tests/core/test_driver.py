@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 import tracemalloc
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from operator import methodcaller
 
 import joblib
@@ -88,12 +88,6 @@ def test_threads_do_not_change_the_samples(name):
             assert_same_simulation(LAWS[name](), workers)
 
 
-@pytest.fixture(scope="module")
-def processes():
-    with ProcessPoolExecutor(2, mp_context=SPAWN) as pool:
-        yield pool
-
-
 def test_a_process_pool_takes_a_lambda(processes):
     assert_same_simulation(sine(), processes)
 
@@ -110,7 +104,7 @@ def test_a_dask_cluster_gives_the_local_samples():
     local = {"host": "127.0.0.1", "dashboard_address": None}
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **local) as c,
+        LocalCluster(n_workers=1, threads_per_worker=2, scheduler_kwargs=scheduler, **local) as c,
         Client(c) as client,
     ):
         for name in ("lambda", "interval"):

@@ -120,7 +120,8 @@ def test_a_rough_cdf_is_served_and_its_error_reported(law):
     [rough(1e-5), FromCdf(lambda t: np.where(t < 2, exponential(t), np.nan))],
     ids=["noise", "nan"],
 )
-def test_a_useless_cdf_is_refused(law):
+def test_a_useless_cdf_is_refused(law, monkeypatch):
+    monkeypatch.setattr("fptdist._core.inversion.inverse_table._MAX_PIECES", 200_000)
     with pytest.raises(fd.AccuracyError, match="inversion"):
         inversion_sampler(law, 1e-10)
 

@@ -260,8 +260,10 @@ def test_importing_does_not_import_scipy_stats():
 
 
 @pytest.mark.parametrize("name", ["ppf", "isf"])
-def test_quantiles_need_little_more_memory_than_their_result(name):
-    dist, q = MAKERS["wiener"](), np.linspace(0, 1, 1 << 20)
+def test_quantiles_need_little_more_memory_than_their_result(name, monkeypatch):
+    # Both the slices and the result are an eighth of their usual sizes.
+    monkeypatch.setattr("fptdist._distributions.statistics._QUANTILE_SLICE", 1 << 11)
+    dist, q = MAKERS["wiener"](), np.linspace(0, 1, 1 << 17)
     tracemalloc.start()
     try:
         times = getattr(dist, name)(q)

@@ -91,18 +91,14 @@ def test_a_jump_in_the_noise():
 
 
 def test_a_rare_tail_under_an_early_burst():
-    """Half of these paths arrive at once, and the rest after 1e15 time constants."""
+    """Half of these paths arrive at once, and the rest after 1e15 time constants.
 
-    def transform(s):
-        def psi(x):
-            even = mpmath.hyp1f1(s / 2, 0.5, x * x) * mpmath.rgamma((1 + s) / 2)
-            return even + 2 * x * mpmath.hyp1f1((1 + s) / 2, 1.5, x * x) * mpmath.rgamma(s / 2)
-
-        return psi(mpmath.mpf(5.9)) / psi(mpmath.mpf(6))
-
+    The values are mpmath's inversion, in 35 digits, of the Laplace transform ψ(5.9)/ψ(6), where
+    ψ(x) = M(s/2, 1/2, x²)/Γ((1 + s)/2) + 2x·M((1 + s)/2, 3/2, x²)/Γ(s/2).
+    """
     dist = fd.OrnsteinUhlenbeckFPT(rate=1, equilibrium=0, x0=5.9, level=6)
-    times = [0.01, 3, 100, 1e15]
-    assert_allclose(dist.logpdf(times), inverted(transform, times, 35), rtol=0, atol=1e-8)
+    expected = [2.4211576994540462, -31.966057365962445, -35.16540507175058, -35.939363550891535]
+    assert_allclose(dist.logpdf([0.01, 3, 100, 1e15]), expected, rtol=0, atol=1e-8)
 
 
 def test_a_lull_after_a_rare_burst():

@@ -9,7 +9,13 @@ import numpy as np
 import pytest
 import reference
 from numpy.testing import assert_allclose
-from sample_checks import POWERFUL_SIZE, assert_cdf_at, assert_samples_follow
+from sample_checks import (
+    POWERFUL_SIZE,
+    assert_draws_follow,
+    assert_draws_match,
+    assert_samples_follow,
+    stretch_test,
+)
 from scipy import integrate, interpolate
 
 import fptdist as fd
@@ -24,7 +30,7 @@ def sine(level=2, **options):
 
 def assert_matches(case, method, size=POWERFUL_SIZE):
     dist = reference.build(case, method=method)
-    assert_cdf_at(dist.rvs(size, random_state=5), case["t"], case["cdf"])
+    assert_draws_match(dist, case, 5, size)
     return dist.diagnostics
 
 
@@ -60,7 +66,7 @@ def test_auto_is_exact_unless_the_event_is_rare(case):
 )
 def test_boxes_on_awkward_models(options):
     dist = fd.DiffusionFPT(**options, method="boxes")
-    assert_samples_follow(dist.rvs(POWERFUL_SIZE, random_state=6, workers=2), dist)
+    assert_draws_follow(dist, 6, workers=2)
 
 
 @pytest.mark.parametrize(
@@ -77,7 +83,7 @@ def test_boxes_on_awkward_models(options):
 def test_one_box_serves_a_bounded_gamma(drift, level):
     dist = fd.DiffusionFPT(drift, 0, level, method="boxes")
     assert isinstance(dist._sampler().kernel, HalfLineWalk)
-    assert_samples_follow(dist.rvs(POWERFUL_SIZE, random_state=12), dist)
+    assert_draws_follow(dist, 12)
 
 
 @pytest.mark.parametrize(
@@ -93,7 +99,7 @@ def test_one_box_serves_a_bounded_gamma(drift, level):
 def test_chords_serve_a_linear_drift(options):
     dist = fd.DiffusionFPT(**options, method="boxes")
     assert isinstance(dist._sampler().kernel, ChordWalk)
-    assert_samples_follow(dist.rvs(POWERFUL_SIZE, random_state=16), dist)
+    assert_draws_follow(dist, 16)
 
 
 @pytest.mark.parametrize(("intercept", "slope"), [(0.5, -6), (-0.3, 4), (30, 0)])
@@ -101,7 +107,8 @@ def test_chords_between_two_walls(intercept, slope):
     many = fd.IntervalExit(fd.LinearDrift(np.full(100, intercept), slope), 0.2, -0.5, 0.8)
     assert isinstance(many._sampler().kernel, ChordWalk)
     one = fd.IntervalExit(fd.LinearDrift(intercept, slope), 0.2, -0.5, 0.8).at_upper
-    assert_samples_follow(many.at_upper.rvs((POWERFUL_SIZE // 100, 100), 17).ravel(), one)
+    test = stretch_test(one)
+    test.check(many.at_upper.rvs((test.size(one.hit_probability) // 100, 100), 17).ravel())
 
 
 def test_the_stops_on_a_half_line_are_as_many_as_the_theory_says():
@@ -127,7 +134,7 @@ def test_blocks_too_small_to_walk_together(size):
 
 def test_an_interval_that_is_one_cell():
     dist = fd.IntervalExit(lambda x: 0.2 * np.sin(x), 0.3, 0, 1)
-    assert_samples_follow(dist.at_upper.rvs(POWERFUL_SIZE, random_state=15), dist.at_upper)
+    assert_draws_follow(dist.at_upper, 15)
 
 
 @pytest.mark.parametrize("method", [A1, A2])

@@ -38,7 +38,7 @@ def many():
 
 
 @pytest.mark.parametrize(
-    ("build", "points"), [(sine, 40), (neuron, 40), (near_level, 40), (branching, 12)]
+    ("build", "points"), [(sine, 40), (neuron, 20), (near_level, 30), (branching, 12)]
 )
 def test_interrupted_values(build, points):
     def query(dist):

@@ -10,7 +10,11 @@ import pytest
 import reference
 from battery import LawBattery
 from numpy.testing import assert_allclose
-from sample_checks import POWERFUL_SIZE, assert_cdf_at, assert_samples_follow
+from sample_checks import (
+    POWERFUL_SIZE,
+    assert_draws_match,
+    assert_samples_follow,
+)
 
 import fptdist as fd
 
@@ -34,7 +38,7 @@ class TestBattery(LawBattery):
 def test_reference_values(case):
     dist = reference.build(case)
     reference.assert_law_matches(dist, case)
-    assert_cdf_at(dist.rvs(POWERFUL_SIZE, random_state=0), case["t"], case["cdf"])
+    assert_draws_match(dist, case, 0)
     assert dist.diagnostics.exact
 
 

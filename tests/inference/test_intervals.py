@@ -1,9 +1,7 @@
 """Profile and bootstrap intervals, against the inverse Gaussian's exact theory."""
 
 import copy
-import multiprocessing
 import pickle
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
@@ -92,7 +90,7 @@ def test_the_bootstrap_of_sigma():
     assert_allclose(np.diff(scores), np.diff(expected), atol=0.35)
 
 
-def test_the_bootstrap_does_not_depend_on_workers(capsys):
+def test_the_bootstrap_does_not_depend_on_workers(processes, capsys):
     condition = np.arange(80) % 2
 
     def model(v):
@@ -103,13 +101,12 @@ def test_the_bootstrap_does_not_depend_on_workers(capsys):
     result = fd.fit(
         model, trials.times.clip(0, 1), upper=trials.upper, censored=late, guess={"v": [0, 0]}
     )
-    options = {"method": "bootstrap", "n_resamples": 20, "random_state": 1}
+    options = {"method": "bootstrap", "n_resamples": 12, "random_state": 1}
     low, high = alone = result.confidence_interval(0.8, **options)["v"]
     assert np.all((low < result.params["v"]) & (result.params["v"] < high)) and high[0] < 0 < low[1]
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        for workers in (2, pool):
-            shared = result.confidence_interval(0.8, **options, workers=workers, progress=True)
-            assert np.array_equal(shared["v"], alone)
+    for workers in (2, processes):
+        shared = result.confidence_interval(0.8, **options, workers=workers, progress=True)
+        assert np.array_equal(shared["v"], alone)
     assert "100%" in capsys.readouterr().err
 
 

@@ -8,7 +8,13 @@ import pytest
 import reference
 from battery import LawBattery
 from numpy.testing import assert_allclose
-from sample_checks import POWERFUL_SIZE, assert_cdf_at, assert_samples_follow
+from sample_checks import (
+    POWERFUL_SIZE,
+    assert_cdf_at,
+    assert_draws_follow,
+    assert_draws_match,
+    assert_samples_follow,
+)
 from scipy import stats
 
 import fptdist as fd
@@ -19,7 +25,7 @@ ANNULUS = fd.Domain(lambda x: 0.5 - np.abs(np.linalg.norm(x, axis=1) - 1.5), 2)
 
 
 class TestBattery(LawBattery):
-    sample_size = POWERFUL_SIZE // 2
+    most_samples = POWERFUL_SIZE // 2
     cases: ClassVar = {
         "bessel": lambda length, time: fd.BesselFPT(2.5, 0.3 * time**0.5, time**0.5),
         "cir": lambda length, time: fd.CIRFPT(
@@ -37,20 +43,20 @@ def test_reference_values(case):
     reference.assert_law_matches(dist, case)
     # A hundred dimensions take 1,700 steps, and their time varies so little that few samples tell.
     size = 20_000 if case["name"] == "bessel/100" else 200_000
-    assert_cdf_at(dist.rvs(size, random_state=0), case["t"], case["cdf"])
+    assert_draws_match(dist, case, 0, size)
 
 
 @pytest.mark.parametrize("rate", [1, -1])
 def test_cir_by_spheres(rate):
     dist = fd.CIRFPT(rate=rate, equilibrium=0.4 * rate, sigma=1, x0=0.2, level=1, method="spheres")
-    assert_samples_follow(dist.rvs(POWERFUL_SIZE, random_state=1), dist)
+    assert_draws_follow(dist, 1)
 
 
 def test_a_square_root_level_is_a_cir_law_on_another_clock():
     dist, t = fd.BesselFPT(3, 0.5, lambda t: np.sqrt(1 - 2 * t)), np.array([0.02, 0.1, 0.3, 0.49])
     twin = fd.CIRFPT(rate=-2, equilibrium=-1.5, sigma=2, x0=0.25, level=1)
     assert_allclose(dist.cdf(t), twin.cdf(-np.log1p(-2 * t) / 2), atol=1e-8)
-    assert_samples_follow(dist.rvs(500_000, random_state=2), dist)
+    assert_draws_follow(dist, 2, 500_000)
 
 
 @pytest.mark.parametrize(("dim", "counts"), [(6, [40, 139, 205]), (2, [19, 54, 77])])
@@ -210,7 +216,8 @@ def test_laplace():
         (lambda: fd.BrownianExit(fd.Domain(lambda x: np.ones(len(x)), 1), [0]).rvs(), "not end"),
     ],
 )
-def test_bad_input(call, message):
+def test_bad_input(call, message, monkeypatch):
+    monkeypatch.setattr("fptdist._spheres.walk_on_spheres._MAX_IDLE_WORK", 5e5)
     with pytest.raises(ValueError, match=message):
         call()
 

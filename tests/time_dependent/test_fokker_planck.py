@@ -13,7 +13,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from interrupts import assert_survives_interrupts, assert_threads_agree
 from numpy.testing import assert_allclose, assert_array_equal
-from sample_checks import POWERFUL_SIZE, assert_cdf_at, assert_frequencies
+from sample_checks import (
+    POWERFUL_SIZE,
+    assert_cdf_at,
+    assert_draws_match,
+    assert_frequencies,
+)
 
 import fptdist as fd
 from fptdist._time_dependent.sampling import grid
@@ -50,7 +55,7 @@ class TestBattery(LawBattery):
 def test_reference_values(case):
     dist = reference.build(case)
     reference.assert_law_matches(dist, case)
-    assert_cdf_at(dist.rvs(POWERFUL_SIZE, random_state=0), case["t"], case["cdf"])
+    assert_draws_match(dist, case, 0)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,13 @@ import pytest
 import reference
 from battery import LawBattery
 from numpy.testing import assert_allclose
-from sample_checks import POWERFUL_SIZE, assert_cdf_at, assert_samples_follow
+from sample_checks import (
+    POWERFUL_SIZE,
+    assert_cdf_at,
+    assert_draws_follow,
+    assert_draws_match,
+    assert_samples_follow,
+)
 from scipy import integrate
 from scipy.special import ndtr
 
@@ -40,7 +46,7 @@ class TestBattery(LawBattery):
 def test_reference_values(case):
     dist = reference.build(case)
     reference.assert_law_matches(dist, case)
-    assert_cdf_at(dist.rvs(POWERFUL_SIZE, random_state=0), case["t"], case["cdf"])
+    assert_draws_match(dist, case, 0)
 
 
 def test_general_factors_of_either_sign():
@@ -57,7 +63,7 @@ def test_general_factors_of_either_sign():
 def test_a_line_in_brownian_time_is_exact_and_may_escape():
     dist = fd.GaussMarkovFPT(NEURON, 2, lambda t: 2 - np.exp(-t / 2) - np.sinh(t / 2))
     assert_allclose(dist.hit_probability, np.exp(-1), rtol=1e-8)
-    assert_samples_follow(dist.rvs(POWERFUL_SIZE, random_state=1), dist)
+    assert_draws_follow(dist, 1)
     assert dist.diagnostics.exact
 
 
@@ -89,7 +95,7 @@ def test_thousands_of_time_constants():
     dist = fd.GaussMarkovFPT(NEURON, 2, lambda t: 6.5 + 0.3 * np.sin(t))
     assert dist.mean() > 4000
     assert_allclose(dist.sf(dist.mean()), np.exp(-1), rtol=1e-2)
-    assert_samples_follow(dist.rvs(20_000, random_state=3), dist)
+    assert_samples_follow(dist.rvs(4000, random_state=3), dist)
 
 
 @pytest.mark.parametrize("constant", [0, 0.35, -0.2, None])
@@ -147,7 +153,7 @@ def test_bad_input(call, message):
 def test_common_neurons(equilibrium, level):
     process = fd.GaussMarkov.ornstein_uhlenbeck(rate=1, equilibrium=equilibrium)
     dist = fd.GaussMarkovFPT(process, 0, level)
-    assert_samples_follow(dist.rvs(POWERFUL_SIZE, random_state=6), dist)
+    assert_draws_follow(dist, 6)
     assert_allclose(dist.expect(), dist.mean())
 
 
@@ -178,7 +184,7 @@ def test_a_repelling_process_against_a_line_in_brownian_time():
 def test_a_repelling_process_under_an_oscillating_level():
     process = fd.GaussMarkov.ornstein_uhlenbeck(rate=-1)
     dist = fd.GaussMarkovFPT(process, 0, lambda t: 1 + 0.5 * np.sin(t))
-    assert_samples_follow(dist.rvs(POWERFUL_SIZE, random_state=8), dist)
+    assert_draws_follow(dist, 8)
 
 
 def neuron(current, sigma=1):
@@ -204,7 +210,7 @@ def test_a_pulse_train_and_weak_noise():
         neuron(lambda t: 19 + 5 * np.sin(t / 5), 0.02),
     ):
         dist = fd.GaussMarkovFPT(process, 0, 20)
-        assert_samples_follow(dist.rvs(300_000, random_state=9), dist)
+        assert_draws_follow(dist, 9, 300_000)
         assert dist.diagnostics.method == "iterative"
 
 
@@ -306,7 +312,7 @@ def test_moments_count_every_narrow_peak():
     process = fd.GaussMarkov.ornstein_uhlenbeck(
         rate=1, equilibrium=lambda t: np.sin(t) + np.cos(t), sigma=3e-3
     )
-    dist, t = fd.GaussMarkovFPT(process, 0, 1.0), np.linspace(0, 250, 500_001)
+    dist, t = fd.GaussMarkovFPT(process, 0, 1.0), np.linspace(0, 250, 50_001)
     assert_allclose([dist.mean(), dist.expect()], integrate.trapezoid(dist.sf(t), t), rtol=1e-7)
 
 

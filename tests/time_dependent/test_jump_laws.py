@@ -27,7 +27,7 @@ def escaping(length=1.0, time=1.0):
 
 class TestBattery(LawBattery):
     cases = {"escaping": escaping}  # noqa: RUF012
-    accuracy, sample_size = 1e-8, 100_000
+    accuracy, most_samples = 1e-8, 100_000
 
     def test_outside_the_support(self, dist):
         assert_allclose(dist.pdf([-1, 0, np.inf]), [0, np.exp(-2), 0])
