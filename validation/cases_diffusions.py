@@ -1,4 +1,4 @@
-"""The rejection samplers and the walk on boxes."""
+"""The rejection samplers and the walks on boxes and on chords."""
 
 from functools import partial
 
@@ -9,6 +9,27 @@ from fptdist.methods import A1
 
 sine = partial(fd.DiffusionFPT, lambda x: 2 + np.sin(x), x0=0, level=2)
 neuron = partial(fd.OrnsteinUhlenbeckFPT, rate=1, method="boxes")
+
+
+class AmongMany:
+    """One side of an exit, drawn as one of so many equal sets that they share a walk on chords."""
+
+    SETS = 100
+
+    def __init__(self, side, drift, x0, *walls, **options):
+        one, self._many = (
+            getattr(fd.IntervalExit(drift, start, *walls, **options), side)
+            for start in (x0, np.full(self.SETS, x0))
+        )
+        self.hit_probability, self.cdf, self.ppf = one.hit_probability, one.cdf, one.ppf
+
+    def rvs(self, size, **options):
+        return self._many.rvs((-(-size // self.SETS), self.SETS), **options).ravel()[:size]
+
+    @property
+    def diagnostics(self):
+        return self._many.diagnostics
+
 
 CASES = {
     "diffusion/sine-a1": partial(sine, method="a1"),
@@ -37,4 +58,8 @@ CASES = {
         neuron(equilibrium=0, level=4, method="auto"), 0.5, method="a3"
     ),
     "interval/leaky-upper": lambda: fd.IntervalExit(lambda x: 0.5 - 2 * x, 0, -1, 1).at_upper,
+    "interval/chords-leaky": partial(
+        AmongMany, "at_upper", fd.LinearDrift(0.5, -2), -0.2, -1, 0.8, sigma=1.2
+    ),
+    "interval/chords-unstable": partial(AmongMany, "at_lower", fd.LinearDrift(1, 3), -0.3, -1, 1),
 }
