@@ -12,7 +12,7 @@ from ._half_line import PART, HalfLineWalk
 from .layout import Layout
 
 # Nanoseconds.
-_TRY_COST = 36.0
+_TRY_COST = 26.0
 # The most that a log-weight changes across a part, and so about the share of tries that are wasted.
 _CHANGE_IN_PART = 0.06
 _MAX_PARTS = 1 << 15
@@ -42,16 +42,18 @@ def half_line_sampler(model: Lamperti, layout: Layout, most_cost: float) -> Samp
     sure = np.maximum(ceiling - gamma_high, 0.0) / room * np.exp(beta_low - beta_high)
 
     speed = math.sqrt(2 * ceiling)
-    log_weights = np.append(model.beta(0.0), log_most + math.log(width / speed))
+    log_weights = np.append(-np.inf, log_most + math.log(width / speed))
     decay = speed * width * np.arange(count + 1)
     before = np.logaddexp.accumulate(np.append(-np.inf, log_weights + decay))
     from_on = np.logaddexp.accumulate(np.append(log_weights - decay, -np.inf)[::-1])[::-1]
-    shallower, deeper = before[1:] - decay, from_on[1:] + decay
-    log_total = np.logaddexp(shallower, deeper)
+    to_level = model.beta(0.0) - decay
+    not_deeper = np.logaddexp(to_level, before[1:] - decay)
+    log_total = np.logaddexp(not_deeper, from_on[1:] + decay)
     parts = records(
         PART,
         count + 1,
-        chance_deeper=np.exp(deeper - log_total),
+        to_level=np.exp(to_level - log_total),
+        not_deeper=np.exp(not_deeper - log_total),
         log_most=np.append(0.0, log_most),
         sure=np.append(1.0, sure),
     )
