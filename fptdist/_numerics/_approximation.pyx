@@ -3,7 +3,7 @@
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs
 
-from fptdist._numerics._chebyshev cimport clenshaw, find_cell
+from fptdist._numerics._chebyshev cimport find_cell
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from fptdist._numerics.refinement import judged_terms
 
 cdef enum:
     TERMS = 16
+    # So many points are checked side by side, which lets the compiler vectorise the loop.
+    LANES = 32
 
 cdef double NODES[TERMS]
 cdef double TO_SERIES[TERMS][TERMS]
@@ -41,16 +43,34 @@ cdef inline double worse(double error, double other) noexcept nogil:
     return other if other > error or other != other else error
 
 
-cdef inline double miss(
-    const double* series, double left, double right, double x, double value
+cdef double worst_miss(
+    const double* series, double left, double right, const double* x, const double* values,
+    Py_ssize_t count,
 ) noexcept nogil:
-    """The error at a point, over the factor by which it may exceed the last terms."""
-    return fabs(clenshaw(series, TERMS, ((x - left) - (right - x)) / (right - left)) - value) / 8
+    """The greatest error at some points, over the factor by which it may exceed the last terms."""
+    cdef double z[LANES]
+    cdef double newer[LANES]
+    cdef double older[LANES]
+    cdef double error = 0
+    cdef Py_ssize_t i, k, size
+    while count > 0:
+        size = min(count, <Py_ssize_t>LANES)
+        for i in range(size):
+            z[i], newer[i], older[i] = ((x[i] - left) - (right - x[i])) / (right - left), 0, 0
+        for k in range(TERMS - 1, 0, -3):  # Clenshaw's recurrence, three steps at a time
+            for i in range(size):
+                older[i] = 2 * z[i] * newer[i] + (series[k] - older[i])
+                newer[i] = 2 * z[i] * older[i] + (series[k - 1] - newer[i])
+                newer[i], older[i] = 2 * z[i] * newer[i] + (series[k - 2] - older[i]), newer[i]
+        for i in range(size):
+            error = worse(error, fabs(z[i] * newer[i] + (series[0] - older[i]) - values[i]))
+        x, values, count = x + size, values + size, count - size
+    return error / 8
 
 
 def fit_pieces(
     const double[:] left, const double[:] right, const double[:, ::1] points,
-    const double[:, :] values, const double[:] known_rounding, const double[:, ::1] probes,
+    const double[:, ::1] values, const double[:] known_rounding, const double[:, ::1] probes,
     double floor, double hopeless,
 ):
     """The series of each piece, and its relative error beyond what rounding explains.
@@ -79,14 +99,12 @@ def fit_pieces(
         rounding += 0 if known_rounding is None else size * known_rounding[i]
         for k in range(TERMS - JUDGED, TERMS):
             error = worse(error, fabs(series[k]))
-        for j in range(TERMS, TERMS + 2):
-            error = worse(error, miss(series, a, b, points[i, j], values[i, j]))
+        error = worse(error, worst_miss(series, a, b, &points[i, TERMS], &values[i, TERMS], 2))
         if error - rounding < hopeless * size:
-            for j in range(find_cell(&probes[0, 0], probes.shape[1], a), probes.shape[1]):
-                if probes[0, j] >= b:
-                    break
-                if probes[0, j] > a:
-                    error = worse(error, miss(series, a, b, probes[0, j], probes[1, j]))
+            j = k = find_cell(&probes[0, 0], probes.shape[1], a)
+            while k < probes.shape[1] and probes[0, k] < b:
+                j, k = j + (probes[0, k] <= a), k + 1
+            error = worse(error, worst_miss(series, a, b, &probes[0, j], &probes[1, j], k - j))
         view[i] = worse(0, error - rounding) / size
         # Terms below the rounding would only spoil derivatives.
         k = TERMS - 1

@@ -31,6 +31,8 @@ ctypedef struct Search:
 cdef void enter_piece(Search* search, Py_ssize_t piece) noexcept nogil:
     cdef const double* series = search.pieces.coefficients + piece * search.pieces.terms
     cdef Py_ssize_t k
+    if piece == search.piece:
+        return
     search.piece, search.bend = piece, 0
     search.width = search.pieces.edges[piece + 1] - search.pieces.edges[piece]
     for k in range(2, search.pieces.terms):
@@ -62,11 +64,12 @@ def ranges(piecewise, const double[::1] edges, double looseness=0):
     cdef Py_ssize_t i, piece
     cdef double a, b, at_a, at_b, size
     borrow_pieces(piecewise, &pieces)
-    search.pieces = &pieces
-    bounds = np.full((2, edges.shape[0] - 1), [[INFINITY], [-INFINITY]])
+    search.pieces, search.piece = &pieces, -1
+    bounds = np.empty((2, edges.shape[0] - 1))
     cdef double[:, ::1] view = bounds
     with nogil:
         for i in range(edges.shape[0] - 1):
+            view[0, i], view[1, i] = INFINITY, -INFINITY
             piece = find_cell(pieces.edges, pieces.count, edges[i])
             while piece < pieces.count and pieces.edges[piece] < edges[i + 1]:
                 enter_piece(&search, piece)
@@ -118,7 +121,7 @@ def log_integrals(exponent, const double[::1] edges):
     cdef Py_ssize_t i, piece
     cdef double a, b, at_a, at_b
     borrow_pieces(exponent, &pieces)
-    search.pieces = &pieces
+    search.pieces, search.piece = &pieces, -1
     logs = np.full(edges.shape[0] - 1, -INFINITY)
     cdef double[::1] view = logs
     with nogil:

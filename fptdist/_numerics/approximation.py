@@ -111,7 +111,7 @@ class _Refinement:
             left, right = panels.left, panels.right
             noise = max(_ROUNDING, 30 * self.tolerance, _LOCAL_ROUNDING * 2.0**depth)
             points = sample_points(left, right, first[panels.owner], last[panels.owner])
-            values = np.asarray(self.function(points), dtype=np.float64)
+            values = np.ascontiguousarray(self.function(points), dtype=np.float64)
             rounding = None if self.rounding is None else self.rounding(points).max(axis=1)
             # How far an error exceeds 8 times the noise matters neither to a piece nor its halves.
             coefficients, error = fit_pieces(

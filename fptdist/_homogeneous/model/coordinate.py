@@ -66,11 +66,11 @@ class Coordinate:
 
     def evenly_between(self, first: float, last: float, count: int) -> Floats:
         """Points that are evenly spaced in x."""
-        shares = (np.arange(count) + 0.5) / count
+        halves = np.arange(0.5, count)
         if last <= self.joint:
-            return first + (last - first) * shares
+            return first + (last - first) / count * halves
         far, near = np.exp(self._log_distance(np.array([first, last])))
-        return self._at_distance(far + (near - far) * shares)
+        return self._at_distance(far + (near - far) / count * halves)
 
     def inverse_sigma(self, y: Floats) -> Floats:
         x, stretch, expansions = self._locate(y)
