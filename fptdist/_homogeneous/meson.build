@@ -12,5 +12,6 @@ modules += {
     'sampling/_half_line',
     'sampling/_herrmann_zucca',
     'sampling/_jump_paths',
+    'sampling/_layout',
   ],
 }

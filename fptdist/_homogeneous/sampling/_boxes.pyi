@@ -1,5 +1,3 @@
-from enum import IntEnum
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,15 +6,7 @@ from ..._numerics.arrays import Floats
 from ..model.lamperti import Lamperti
 from .layout import Layout
 
-WIDEST: int
-BOX: np.dtype[np.void]
 PART: np.dtype[np.void]
-
-class Kind(IntEnum):
-    CENTRE = 0
-    OFF_CENTRE = 1
-    BOTTOM = 2
-    END = 3
 
 class BoxWalkKernel(Kernel):
     def __init__(self, model: Lamperti, layout: Layout, start: float, two_sided: bool) -> None: ...

@@ -43,41 +43,16 @@ from fptdist._core.sampling._lanes cimport (
     open_lanes,
 )
 from fptdist._core.sampling._variates cimport Stream, exponential, normal, poll, uniform
+from fptdist._homogeneous.sampling._layout cimport CENTRE, END, OFF_CENTRE, WIDEST, Box
 from fptdist._numerics._chebyshev cimport Pieces, borrow_pieces, find_cell, value_at
 
 import numpy as np
-
-# Where a walker stands in its box.
-cpdef enum Kind:
-    CENTRE
-    OFF_CENTRE
-    BOTTOM  # the lowest node, if it turns paths back
-    END
-
-cpdef enum:
-    # The most cells that a box may span.
-    WIDEST = 4
 
 cdef enum:
     # Fewer walkers than this are quicker one at a time.
     FEWEST_WALKERS = 8
     # After so many tries from centres, `advance` hands a path back, however rare events are.
     TRIES_IN_A_CALL = 64
-
-# Box 2i is that of node i, between two other nodes. Box 2i + 1 is the cell above node i.
-ctypedef struct Box:
-    int64_t kind
-    # From the centre: −log P(a try is an exit), and −log P(it is upwards, given that).
-    double exit_surprisal, up_surprisal
-    double radius_squared
-    double ceiling    # κ
-    int64_t jumps[3]  # from this box to: itself, that of its lower wall, and that of its upper
-    double floor, beta_most  # bounds on γ from below, and on β from above
-    double left, width, reciprocal_width
-    double place  # a node's own, between 0 and 1; for a cell, 0
-    # From the place p, tries have the weights p·up, (1 − p)·down and p(1 − p)·stop.
-    double up, down, stop
-    int64_t first_cell
 
 # Bounds over one of the equal parts of a cell. They settle most stops without the series.
 ctypedef struct Part:
@@ -102,9 +77,7 @@ ctypedef struct Stop:
     double place, start
     bint is_event
 
-cdef Box A_BOX
 cdef Part A_PART
-BOX = np.asarray(<Box[:1]>&A_BOX).dtype
 PART = np.asarray(<Part[:1]>&A_PART).dtype
 
 
