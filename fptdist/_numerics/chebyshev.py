@@ -102,6 +102,11 @@ class PiecewiseSeries:
         """This function without the pieces before `first`."""
         return PiecewiseSeries(self.edges[first:], self.coefficients[first:])
 
+    def mirrored(self) -> PiecewiseSeries:
+        """This function of −x."""
+        signs = (-1.0) ** np.arange(self.coefficients.shape[1])
+        return PiecewiseSeries(-self.edges[::-1], self.coefficients[::-1] * signs)
+
     def trimmed(self) -> PiecewiseSeries:
         """The same function without the terms that are 0 in every piece."""
         used = np.flatnonzero(self.coefficients.any(axis=0))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -22,7 +23,7 @@ from .._homogeneous.density.siegert import ornstein_uhlenbeck_means
 from .._homogeneous.model.diffusion import Diffusion, attainable
 from .._homogeneous.model.functions import Line, as_line
 from .._homogeneous.model.lamperti import Lamperti, constant_drift
-from .._homogeneous.sampling.boxes import box_sampler
+from .._homogeneous.sampling.boxes import box_sampler, plain_box_sampler
 from .._homogeneous.sampling.chords import chord_sampler
 from .._homogeneous.sampling.herrmann_zucca import (
     horizon_sampler,
@@ -38,6 +39,9 @@ from ..exceptions import MethodError
 from ..methods import A1, A2, BoxWalk, Direct, Inversion, Method
 from .batch import BatchPassage, for_each_set
 from .passage import Builders, Immediate, Passage
+
+# Nanoseconds a sample. Beyond this, a few thousand samples repay the search for the best sampler.
+_WORTH_A_SEARCH = 2000.0
 
 
 class _SolvedPassage(Passage):
@@ -79,6 +83,14 @@ class HomogeneousPassage(_SolvedPassage):
             return rejection_sampler(self.model, self._lamperti, options)
         return truncated_sampler(self.model, options)
 
+    def sampler_among_many(self) -> Sampler:
+        with suppress(MethodError):
+            if self.model is not None:
+                walk = plain_box_sampler(self._lamperti)
+                if walk.cost < _WORTH_A_SEARCH:
+                    return walk
+        return super().sampler_among_many()
+
     def sampler_before(self, t_max: float, log_probability: float) -> Sampler:
         if self.model is None:
             return super().sampler_before(t_max, log_probability)
@@ -105,6 +117,9 @@ class _TypedPassage(HomogeneousPassage):
         if self._wiener is None:
             raise MethodError('it needs a constant drift at unit noise, and no wall; use "auto"')
         return wiener_sampler(*self._wiener)
+
+    def sampler_among_many(self) -> Sampler:
+        return super().sampler_among_many() if self._wiener is None else self._direct(Direct())
 
     def candidates(self) -> Sequence[Callable[[], Sampler]]:
         return super().candidates() if self._wiener is None else [partial(self._direct, Direct())]
@@ -160,20 +175,23 @@ class HomogeneousExit(_SolvedPassage):
     ) -> None:
         # The wall that the paths start on, if any.
         self._wall: Side | None = "lower" if x0 == lower else "upper" if x0 == upper else None
-        # None for a wall that no path travels to.
-        self._models: dict[Side, Diffusion | None] = {"lower": None, "upper": None}
+        # None for a wall that no path travels to, and for a lower one that mirrors the upper.
+        self._lower = self._upper = None
+        self._is_mirrored = False
         if self._wall is None:
             to_wall = partial(attainable, drift, sigma, x0, exact_misses=True)
-            self._models = {
-                "lower": to_wall(lower, domain=(-math.inf, upper)),
-                "upper": to_wall(upper, domain=(lower, math.inf)),
-            }
+            self._upper = to_wall(upper, domain=(lower, math.inf))
+            self._is_mirrored = self._upper is not None and self._upper.can_mirror
+            if not self._is_mirrored:
+                self._lower = to_wall(lower, domain=(-math.inf, upper))
 
     @lazy
     def _side_laws(self) -> dict[Side, Law]:
+        lower = self._upper.mirrored() if self._upper and self._is_mirrored else self._lower
+        models: dict[Side, Diffusion | None] = {"lower": lower, "upper": self._upper}
         return {
             side: PointMass() if side == self._wall else passage_law(model, self.tolerance)
-            for side, model in self._models.items()
+            for side, model in models.items()
         }
 
     def side_law(self, side: Side) -> Law:
@@ -196,7 +214,7 @@ class HomogeneousExit(_SolvedPassage):
         raise MethodError('it needs drift and sigma to be numbers; use method="boxes"')
 
     def _boxes(self, options: BoxWalk) -> Sampler:
-        model = self._models["upper"]
+        model = self._upper
         if model is None or model.wall is None:
             raise MethodError('drift or sigma is singular at a wall; use method="inversion"')
         return box_sampler(Lamperti(model, model.whole()), two_sided=True)

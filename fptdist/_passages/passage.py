@@ -197,6 +197,10 @@ class Passage(ABC):
         """The sampler that was asked for; with None, that of "auto"."""
         return self._automatic() if options is None else self._requested(options)
 
+    def sampler_among_many(self) -> Sampler:
+        """What "auto" takes for one of many sets, where set-up costs more than the draws do."""
+        return self.sampler(None)
+
     def candidates(self) -> Sequence[Callable[[], Sampler]]:
         """Each builds a sampler that "auto" may take, or raises MethodError."""
         builders = self.builders()

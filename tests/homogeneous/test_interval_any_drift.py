@@ -78,3 +78,18 @@ def test_bad_input():
         fd.IntervalExit(np.sin, [0.2, 0.5], 0, [1, 2, 3])
     with pytest.raises(ValueError, match="to be numbers"):
         fd.IntervalExit(np.sin, 0.5, 0, 1, method="direct")
+
+
+@pytest.mark.parametrize("x0", [-0.999, -0.8, 0.3, 0.999])
+def test_the_lower_side_is_the_upper_side_of_the_mirror_image(x0):
+    """The lower side reads the upper one's table, unless the start is very near its wall."""
+
+    def drift(x):
+        return np.where(x < 0.1, 1.5, -x) + np.sin(4 * x)
+
+    dist = fd.IntervalExit(drift, x0, -1, 1, sigma=lambda x: 1 + x / 3)
+    image = fd.IntervalExit(lambda x: -drift(-x), -x0, -1, 1, sigma=lambda x: 1 - x / 3)
+    assert dist._passage._is_mirrored == (x0 > -0.9)
+    t = np.array([0.003, 0.1, 1, 30])
+    assert_allclose(dist.at_lower.logpdf(t), image.at_upper.logpdf(t), rtol=1e-10, atol=1e-9)
+    assert_allclose(dist.at_lower.hit_probability, image.at_upper.hit_probability, rtol=1e-10)

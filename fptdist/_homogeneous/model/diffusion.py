@@ -1,5 +1,6 @@
 """A time-homogeneous diffusion and a level: how far back its paths go, and whether they arrive."""
 
+import copy
 import math
 import threading
 from collections.abc import Callable
@@ -30,6 +31,8 @@ _NEAREST = 1e-18
 _MAX_INNER_PIECES = 50_000
 # An error that is put down to a singular end is reported from here on.
 _END_TOLERANCE = 1e-7
+# A wall that is this many times nearer than the level needs a table of its own, graded towards it.
+_MOST_LOPSIDED = 16
 
 
 class _UnattainableError(Exception):
@@ -95,21 +98,54 @@ class Diffusion:
             self.wall,
             probe,
         )
-        mesh = mesh if mesh.exhausted else mesh.extended()
+        reverting |= functions.line is not None and bool(functions.line.slope < 0)
+        self._settle(mesh if mesh.exhausted else mesh.extended(), exact_misses, reverting)
+
+    def _settle(self, mesh: OuterMesh, exact_misses: bool, reverting: bool) -> None:
+        """Extend the first mesh as far as the hit probability needs, and sum the model up."""
         # Up to the end of the first batch of segments, 16 times as far as the level.
         self.near_pieces = len(mesh.table.edges) - 1
         self.lock = threading.RLock()
         self._verify: Callable[[], None] | None = None
         self._space = StateSpace(mesh, self.reflects, self.level_gap)
-        reverting |= functions.line is not None and bool(functions.line.slope < 0)
         self._resolve_hit_probability(math.inf if exact_misses else _CERTAIN, reverting)
-        if probe and not self._space.mesh.exhausted and self._space.mesh.reach is None:
+        if mesh.probe and not self._space.mesh.exhausted and self._space.mesh.reach is None:
             self._verify = self._fingerprint().verify
         self.log_hit = self._space.log_hit
         self.may_miss = -self.log_hit > (0.0 if exact_misses else math.exp(-NEGLIGIBLE))
         # The distance to the level at unit sigma, and the drift's strength over that distance.
-        self.length, inner = self._space.length, table.drift_over_variance
+        self.length = self._space.length
+        inner = mesh.table.drift_over_variance.from_piece(self.near_pieces - self.inner_pieces)
         self.peclet = float(np.abs(inner.coefficients).sum(axis=1) @ inner.widths)
+
+    @property
+    def can_mirror(self) -> bool:
+        """Whether the table reaches a regular wall that absorbs, and is fine enough beside it."""
+        if self.reflects or not (
+            self._space.mesh.at_wall and self.coefficients.coordinate.is_plain
+        ):
+            return False
+        return bool(self._space.depths[0] - self.length > self.length / _MOST_LOPSIDED)
+
+    def mirrored(self) -> "Diffusion":
+        """The passage to the wall by paths that are lost at the level, from the same table."""
+        assert self.wall is not None
+        twin, (ratio, inverse) = copy.copy(self), self._space.table
+        twin.coefficients = Coefficients(
+            Coordinate(self.coefficients.coordinate.functions.mirrored())
+        )
+        twin.start, twin.level, twin.wall = -self.start, -self.wall, -self.level
+        twin.inner_pieces = self._space.start_edge
+        mesh = self._space.mesh._replace(
+            coefficients=twin.coefficients,
+            table=Table(ratio.mirrored() * -1.0, inverse.mirrored()),
+            inner_pieces=twin.inner_pieces,
+            edges=(twin.start, twin.wall),
+            centre=twin.level,
+            wall=twin.wall,
+        )
+        twin._settle(mesh, exact_misses=True, reverting=False)
+        return twin
 
     def _inner_edges(self, level: float, lower: float, upper: float) -> tuple[list[float], float]:
         """Edges from the start to the level, and the centre from which the outer mesh grows."""

@@ -3,6 +3,7 @@
 The scale and speed densities need no other functions, and no derivative.
 """
 
+import copy
 from functools import partial
 from typing import Any
 
@@ -78,6 +79,12 @@ class Functions:
         self.line = drift if isinstance(drift, Line) and self.constant_sigma else None
         self._drift = drift if isinstance(drift, Line) else _with_limits(drift, "drift", x0, level)
         self._sigma = _with_limits(sigma, "sigma", x0, level) if callable(sigma) else None
+
+    def mirrored(self) -> "Functions":
+        """The same functions, for a level on the other side of the start."""
+        twin = copy.copy(self)
+        twin.sign = -self.sign
+        return twin
 
     def inverse_sigma(self, x: Floats) -> Floats:
         if self._sigma is None:

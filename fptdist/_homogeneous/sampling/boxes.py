@@ -17,6 +17,14 @@ from .space_splitting import Slicer, Slices
 _WORTH_OPENING = 1000.0
 
 
+def plain_box_sampler(model: Lamperti) -> Sampler:
+    """The walk on many boxes to the level, without a search for a cheaper form."""
+    layout = Layout(model, two_sided=False)
+    return Sampler(
+        BoxWalkKernel(model, layout, model.start, False), "boxes", layout.cost(model.start)
+    )
+
+
 def box_sampler(model: Lamperti, *, two_sided: bool = False) -> Sampler:
     """The cheapest walk to the level, or with `two_sided` to either it or the wall behind."""
     line = None if model.at_wall else model.as_line()
