@@ -135,7 +135,7 @@ def common_shape(**arrays: Any) -> Shape:
     if len(distinct := {*shapes.values()} - {()}) < 2:
         return min(distinct, default=())
     try:
-        return np.broadcast_shapes(*shapes.values()) if any(shapes.values()) else ()
+        return np.broadcast_shapes(*shapes.values())
     except ValueError:
         listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
         raise ValueError(f"these shapes do not broadcast together: {listed}") from None

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from ..._utils.callables import value_or_fault
+from ..._utils.callables import UserFunction, value_or_fault
 from ..._utils.checks import real_array
 
 _IS_ABOVE = {np.greater: True, np.greater_equal: True, np.less: False, np.less_equal: False}
@@ -74,6 +74,8 @@ def straight_line(function: Any) -> StraightLine | None:
     """The line that a number, an array or a function of t begins as; None if that is not shown."""
     if not callable(function):
         return StraightLine(function, 0.0)
+    if isinstance(function, UserFunction):
+        function = function.function  # The wrapper takes only arrays.
 
     def trace() -> StraightLine:
         ends: list[Any] = []
