@@ -66,3 +66,14 @@ def bench_draws():
         rounds=2,
     )
     yield Row("one draw from each of 2,000 OU sets", *times, "a sampler for each", table="costs")
+
+    def sine(base):
+        return fd.DiffusionFPT(lambda x, a: a + np.sin(x), 0, 2, args={"a": base})
+
+    bases = 1 + EQUILIBRIA[:200]
+    times = race(
+        (lambda: sine(bases).rvs(random_state=0), len(bases)),
+        (lambda: [sine(base).rvs(random_state=0) for base in bases[:20]], 20),
+        rounds=1,
+    )
+    yield Row("one draw from each of 200 sine drifts", *times, "each by itself", table="costs")
