@@ -48,8 +48,7 @@ class LaplaceInversion:
         A cut will also do if Brownian motion gets there and back within t with a probability of
         exp(−detour_exponent); by default `detour_exponent` is the same as `surprisal`.
         """
-        length, distance = self.model.length, math.sqrt((detour_exponent or surprisal) * t / 2)
-        cut = self.model.cut(surprisal, distance, 1e-9 * min(length, t / length))
+        cut = self.model.cut(surprisal, math.sqrt((detour_exponent or surprisal) * t / 2), t)
         if cut not in self._transforms:
             self._transforms[cut] = Transform(self.model, self.shooter, cut)
         return self._transforms[cut]

@@ -18,7 +18,7 @@ from ..._numerics._extremes import extremes
 from ..._numerics.arrays import Floats, log_complement
 from ..._utils.lazy import lazy
 from ...exceptions import AccuracyError
-from ..model.diffusion import Diffusion
+from ..model.diffusion import UNDERFLOW, Diffusion
 from . import moments
 from ._pieces import node_times
 from .effort import Effort
@@ -66,7 +66,7 @@ class DiffusionLaw(Law):
 
     @lazy
     def _log_longest_stay(self) -> float:
-        cut = self._model.cut(750.0, sliver=1e-9 * self._model.length)
+        cut = self._model.cut(UNDERFLOW)
         return self._model.space.log_longest_stay(cut)
 
     @property
@@ -192,7 +192,7 @@ class DiffusionLaw(Law):
         """The logs of the share of arrivals that come by way of a deep well, and of about the time
         that they take. None if there is no such well.
         """
-        cut = self._model.cut(self._effort.margin, sliver=1e-9 * self._model.length)
+        cut = self._model.cut(self._effort.margin)
         space = self._model.space
         log_stay = space.log_longest_stay(cut)
         if log_stay < self._log_unit + _DEEP_WELL or self.tail_index < math.inf:

@@ -112,7 +112,7 @@ class LazyTable:
         stalled = error and (has_stalled(error, parent) if error < _NOISE else error > third / 2)
         # Halving may part the times at which a function is lost from those at which it isn't.
         is_done = piece.has_converged and (not any(piece.doubtful) or len(ancestors) >= _LOST_DEPTH)
-        if (piece.is_even and (is_done or stalled)) or len(ancestors) == _MAX_DEPTH:
+        if (piece.is_even and (is_done or stalled)) or len(ancestors) >= _MAX_DEPTH:
             self._pieces[left, right] = piece
         else:
             self._halved[left, right] = error if piece.is_even and error else math.inf

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._numerics.arrays import Floats
 from ..._utils.warning import warn
+from ..model.diffusion import UNDERFLOW
 from ..model.state_space import Truncation
 from .laplace_inversion import LaplaceInversion
 
@@ -24,8 +25,8 @@ _TOLERANCE = 1e-7
 def cumulants(inversion: LaplaceInversion, order: int, tail_index: float) -> tuple[Floats, float]:
     """The cumulants over their factorials, up to `order`, of τ/unit given a hit; and that unit."""
     model, share = inversion.model, 1 - order / tail_index
-    surprisal = 750.0 if share == 1 else min(max(200, _MARGIN / share), 650)
-    cut = model.cut(surprisal, sliver=1e-9 * model.length)
+    surprisal = UNDERFLOW if share == 1 else min(max(200, _MARGIN / share), 650)
+    cut = model.cut(surprisal)
     values, unit = _on(inversion, cut, order)
     if share == 1:
         accurate = cut.surprisal > 20
@@ -60,7 +61,7 @@ def _extrapolated(
     """The cumulants extrapolated from three cuts, and whether both pairs of those agree."""
     model = inversion.model
     reach = min(furthest.distance / model.length, 10 ** (_DECADES / (2 * order + 1)))
-    cuts = [model.cut(math.inf, model.length * reach**power) for power in (0.6, 0.8, 1 - 1e-9)]
+    cuts = [model.cut(math.inf, model.length * reach**p, t=0.0) for p in (0.6, 0.8, 1 - 1e-9)]
     last, unit = _on(inversion, cuts[2], order)
     if not np.isfinite(last).all():
         return last, unit, True

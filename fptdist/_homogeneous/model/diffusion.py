@@ -24,7 +24,9 @@ from .state_space import StateSpace, Truncation
 # Surprisals, each −log of a probability.
 NEGLIGIBLE = 37.0  # below rounding: 1e-16
 _CERTAIN = 80.0  # the search for a way to escape ends here
-_UNDERFLOW = 750.0
+UNDERFLOW = 750.0  # below the least float
+# A cut leaves out this share of the way that paths go, beside a singular end.
+_SLIVER = 1e-9
 # The table ends this near a singular end, as a share of the way to the level at unit sigma.
 _NEAREST = 1e-18
 # Between the start and the level: room for a drift that is interpolated through 25,000 points.
@@ -121,19 +123,16 @@ class Diffusion:
     @property
     def can_mirror(self) -> bool:
         """Whether the table reaches a regular wall that absorbs, and is fine enough beside it."""
-        if self.reflects or not (
-            self._space.mesh.at_wall and self.coefficients.coordinate.is_plain
-        ):
-            return False
-        return bool(self._space.depths[0] - self.length > self.length / _MOST_LOPSIDED)
+        absorbs = self._space.mesh.at_wall and not self.reflects
+        is_fine = bool(self._space.depths[0] - self.length > self.length / _MOST_LOPSIDED)
+        return absorbs and is_fine and self.coefficients.coordinate.is_plain
 
     def mirrored(self) -> "Diffusion":
         """The passage to the wall by paths that are lost at the level, from the same table."""
         assert self.wall is not None
         twin, (ratio, inverse) = copy.copy(self), self._space.table
-        twin.coefficients = Coefficients(
-            Coordinate(self.coefficients.coordinate.functions.mirrored())
-        )
+        functions = self.coefficients.coordinate.functions.mirrored()
+        twin.coefficients = Coefficients(Coordinate(functions))
         twin.start, twin.level, twin.wall = -self.start, -self.wall, -self.level
         twin.inner_pieces = self._space.start_edge
         mesh = self._space.mesh._replace(
@@ -183,7 +182,7 @@ class Diffusion:
             if reach >= certain and space.scale.certain:
                 return
             # Paths that climb back from further out would take longer than any float.
-            lost = self.wall is None and not reverting and space.surprisals[0] >= _UNDERFLOW
+            lost = self.wall is None and not reverting and space.surprisals[0] >= UNDERFLOW
             if lost or not self._extend():
                 break
         mesh, error = space.mesh, space.mesh.deferred_error
@@ -210,11 +209,12 @@ class Diffusion:
             if space.hit_probability_error() > 1e-8:
                 warn("hit_probability is uncertain: the drift has no clear limit far away")
 
-    def cut(self, surprisal: float, distance: float = math.inf, sliver: float = 0.0) -> Truncation:
+    def cut(self, surprisal: float, distance: float = math.inf, t: float = math.inf) -> Truncation:
         """The nearest cut that is this rare, or this far; failing that, the furthest.
 
-        A singular end is cut where the distance left to it, at unit sigma, is below `sliver`.
+        A singular end is cut where what is left is negligible from the time `t` on.
         """
+        sliver = _SLIVER * min(self.length, t / self.length)
         with self.lock:
             while (cut := self._space.nearest_cut(surprisal, distance, sliver)) is None:
                 if not self._extend():
@@ -250,7 +250,7 @@ class Diffusion:
         An excursion to a distance D at unit sigma lasts about D² if the drift there is weak, so
         a chance of D^-κ of getting there gives moments below κ/2.
         """
-        cut = self.cut(_UNDERFLOW, sliver=1e-9 * self.length)
+        cut = self.cut(UNDERFLOW)
         if cut.surprisal == math.inf:
             return math.inf
         space = self._space
@@ -269,7 +269,7 @@ class Diffusion:
 
     def tail_exponent_beyond(self, distance: float) -> float | None:
         """κ/2, if the chance of getting to D goes as D^-κ wherever the table is this far out."""
-        cut, space = self.cut(_UNDERFLOW), self._space
+        cut, space = self.cut(UNDERFLOW, t=0.0), self._space
         far = np.flatnonzero(space.depths > distance)
         far = far[far >= len(space.depths) - 1 - cut.pieces]
         if len(far) < 8:

@@ -16,7 +16,7 @@ from ..._numerics.chebyshev import TERMS, PiecewiseSeries, values_to_coefficient
 from ..._utils.lazy import lazy
 from ...exceptions import MethodError
 from .coefficients import Table
-from .diffusion import NEGLIGIBLE, Diffusion
+from .diffusion import NEGLIGIBLE, UNDERFLOW, Diffusion
 from .functions import Line, line_through
 from .scale import Scale
 from .state_space import Truncation
@@ -34,7 +34,7 @@ class Lamperti:
 
     def __init__(self, model: Diffusion, cut: Truncation | None = None) -> None:
         if cut is None:
-            cut = model.cut(NEGLIGIBLE, sliver=1e-9 * model.length)
+            cut = model.cut(NEGLIGIBLE)
             if cut.surprisal < NEGLIGIBLE:
                 raise MethodError(
                     "paths go further than the drift can be tabulated" + _USE_INVERSION
@@ -160,8 +160,8 @@ def constant_drift(model: Diffusion) -> float | None:
     """b, if it is constant on a half-line, as for geometric Brownian motion."""
     if model.wall is not None or model.level_gap:
         return None
-    for surprisal in (0.0, 750.0):
-        cut = model.cut(surprisal, sliver=1e-9 * model.length)
+    for surprisal in (0.0, UNDERFLOW):
+        cut = model.cut(surprisal)
         drift_over_variance, inverse_sigma = model.table_to(cut)
         x = drift_over_variance.nodes()
         values = drift_over_variance(x), inverse_sigma(x), inverse_sigma.derivative()(x)

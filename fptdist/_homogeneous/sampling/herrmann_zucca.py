@@ -11,7 +11,7 @@ from ..._numerics._spans import ranges
 from ..._numerics.arrays import Floats
 from ...exceptions import MethodError
 from ...methods import A1, A2
-from ..model.diffusion import NEGLIGIBLE, Diffusion
+from ..model.diffusion import NEGLIGIBLE, UNDERFLOW, Diffusion
 from ..model.lamperti import Lamperti
 from ._herrmann_zucca import A1Kernel, A2Kernel, A3Kernel
 from .space_splitting import POINT_COST, PROPOSAL_COST, Slicer, Slices
@@ -52,7 +52,7 @@ def rejection_sampler(model: Diffusion, unit: Lamperti, options: A1 | A2) -> Sam
 def truncated_sampler(model: Diffusion, options: A1 | A2) -> Sampler:
     """Rejection with the drift made bounded from `rho` behind the start on (equation 4.2)."""
     assert options.rho is not None
-    unit = Lamperti(model, model.cut(750.0, options.rho, 1e-9 * model.length))
+    unit = Lamperti(model, model.cut(UNDERFLOW, options.rho))
     if unit.at_wall and unit.start - options.rho <= unit.bottom:
         raise MethodError("rho reaches past the barrier or the end of domain; make it smaller")
     joint = max(unit.start - options.rho, unit.bottom)
@@ -75,7 +75,7 @@ def horizon_sampler(model: Diffusion, horizon: float, log_probability: float) ->
     """A3. `log_probability`, of τ ≤ horizon, serves only to predict the cost."""
     # A bearable run makes fewer than exp(15) proposals, none of which goes this far.
     distance = math.sqrt((NEGLIGIBLE + 15) * horizon / 2)
-    cut = model.cut(NEGLIGIBLE, distance, 1e-9 * model.length)
+    cut = model.cut(NEGLIGIBLE, distance)
     if cut.surprisal < NEGLIGIBLE and cut.distance < distance:
         raise MethodError('paths go further than the drift can be tabulated; use method="auto"')
     unit = Lamperti(model, cut)

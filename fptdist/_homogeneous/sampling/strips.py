@@ -99,7 +99,7 @@ class Strips:
             length = diffusion.length
             reach = math.inf if model.other else _FIRST_REACH * factor * length
             surprisal = math.inf if model.other else NEGLIGIBLE * factor
-            return BoxStrip(model, diffusion, diffusion.cut(surprisal, reach, 1e-9 * length))
+            return BoxStrip(model, diffusion, diffusion.cut(surprisal, reach))
         assert model.line is not None
         is_bounded = any(callable(jump.rate) for jump in model.jumps)
         depth = (1 + _FIRST_REACH * factor) * model.length if is_bounded else math.inf
