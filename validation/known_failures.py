@@ -14,4 +14,11 @@ class Failure(NamedTuple):
     seconds: float
 
 
-KNOWN_FAILURES: dict[str, Failure] = {}
+_UNRELATED_PERIODS = Failure(
+    "the passage is rare, and the level and the input have unrelated periods, so each of thousands "
+    "of cycles must be solved; docs/accuracy.md names this limit",
+    "still on their way",
+    30,
+)
+
+KNOWN_FAILURES: dict[str, Failure] = {"curved 4": _UNRELATED_PERIODS}

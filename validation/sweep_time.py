@@ -307,6 +307,22 @@ def singular_urgency(d):
     return Known(*_side(d, dist, fd.IntervalExit(v, 0, *walls)), clock)
 
 
+def singular_end(d):
+    """A power of a Bessel process, which reflects at an end anywhere, and may start on that end."""
+    dim, k, start = d.size(0, 1), d.rng.uniform(1.5, 4), d.rng.uniform(0, 0.8) * d.sometimes()
+    end, unit = d.signed(-1, 1) * d.length * (not d.sometimes()), d.rng.choice([-1, 1]) * d.length
+    dist = fd.DiffusionFPT(
+        lambda x, t: k * (dim + k - 2) / 2 * abs((x - end) / unit) ** (1 - 2 / k) * unit / d.time,
+        end + unit * start**k,
+        end + unit,
+        sigma=lambda x: k * abs((x - end) / unit) ** (1 - 1 / k) * d.noise,
+        domain=sorted([end, unit * np.inf]),
+        barrier=end,
+    )
+    clock = Clock(lambda t: t / d.time, lambda t: np.full(np.shape(t), 1 / d.time))
+    return Known(dist, fd.BesselFPT(dim, start, 1), clock)
+
+
 def barely_finite(d):
     """By Itô's formula for X², the means are finite only for c < 1, and for a pull above ½."""
     margin = d.size(-3.5, -0.3)
@@ -324,5 +340,6 @@ def barely_finite(d):
 
 FAMILIES = [
     clocked_neuron, clocked_well, clocked_cir, clocked_wiener, moving_frame, warped, two_minds,
-    drift_array, normal_drift, singular_clock, singular_leak, singular_urgency, barely_finite,
+    drift_array, normal_drift, singular_clock, singular_leak, singular_urgency, singular_end,
+    barely_finite,
 ]  # fmt: skip
