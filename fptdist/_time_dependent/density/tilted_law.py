@@ -164,7 +164,7 @@ class _PanelLaw(Law):
         return _PanelLaw(self._tilting, self._panels, self._sides, columns, index.shape, masses)
 
     def _for_sets(self, function: Callable[[Floats, Floats], Floats]) -> Floats:
-        """`function(drifts, variances)` for each set, which lie along the first of three axes."""
+        """Evaluate `function(drifts, variances)` with the sets along the first of three axes."""
         distinct, choice = np.unique(self._columns, axis=1, return_inverse=True)
         rows = [
             function(*distinct[:, first : first + _SETS_AT_ONCE, None, None])

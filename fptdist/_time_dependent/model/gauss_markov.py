@@ -25,7 +25,7 @@ _MAX_INPUT_PIECES = 300_000
 
 
 class Moments(NamedTuple):
-    """M, V and K at some times."""
+    """The mean M, the variance V and the log gain K of a process, at some times."""
 
     mean: Floats
     variance: Floats
@@ -40,7 +40,7 @@ class Flow(NamedTuple):
 
 
 def growth(rate: float, t: Any) -> Any:
-    """(exp(rate·t) − 1)/rate."""
+    """The integral of exp(rate·s) from 0 to t."""
     return np.expm1(rate * t) / rate if rate else t
 
 
@@ -98,7 +98,7 @@ class Linear:
         return Flow(lambda t: Moments(mean(t), variance(t), self.rate * (t - t0)), edges)
 
     def steps(self, times: Floats, breaks: Any = ()) -> Moments:
-        """For each step: the mean from 0, the variance, and the gain itself."""
+        """The mean from 0, the variance and the gain (not its log) of each step between times."""
         unit = growth(self.rate, np.diff(times))
         gain = self.rate * unit + 1
         shift = unit * (self.constant_input or 0.0)
@@ -116,7 +116,7 @@ class Linear:
     def rates(
         self, t: Floats, variance: PiecewiseSeries, log_gain: PiecewiseSeries
     ) -> tuple[Floats, Floats]:
-        """K' and the squared sigma, at the nodes `t`."""
+        """The drift's slope K' and the squared sigma, at the nodes `t`."""
         return np.full(t.shape, self.rate), self.noise(t)
 
     def size_of_variance(self, t: float) -> float:
@@ -124,7 +124,7 @@ class Linear:
         return 0.0
 
     def factors(self, t: Floats) -> tuple[Floats, Floats, Floats]:
-        """m, h1 and h2, as in equations 4 and 6 of Buonocore, Nobile and Pirozzi (2017)."""
+        """The functions m, h1 and h2 (Buonocore, Nobile and Pirozzi, 2017, equations 4 and 6)."""
         if (t < 0).any() and None in (self.constant_input, self.constant_sigma):
             raise ValueError(f"t must be at least 0 where {self.name} or sigma is a function")
         mean, variance, _ = self.flow(0.0, 0.0, max(float(t.max(initial=0)), 1e-100)).moments(t)

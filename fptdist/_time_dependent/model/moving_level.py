@@ -29,9 +29,9 @@ class Steady(NamedTuple):
 
 
 class MovingLevelProblem(Equation):
-    """`sign` is 1 if the level starts above `x0`. Y is X less `centre`, a function of time.
+    """The equation of a process's passage to a level. Y is X less `centre`, a function of time.
 
-    `level` and `barrier` are functions on the user's clock.
+    `level` and `barrier` are on the user's clock. `sign` is 1 if the level starts above `x0`.
     """
 
     names = "a function of the process, the level or the barrier"
@@ -81,7 +81,7 @@ class MovingLevelProblem(Equation):
         return np.zeros(t.shape)
 
     def position(self, y: Floats) -> Floats:
-        """At the horizon, which is where it is asked for."""
+        """The user's x at the horizon, which is the only time at which places are asked for."""
         return y + self.centre(np.array(self.calendar.horizon))
 
     def coordinate(self, x: Floats) -> Floats:
@@ -177,7 +177,7 @@ class _FactorisedProblem(MovingLevelProblem):
         return self.process.mean(self.t0 + t)
 
     def _clock(self, t: Floats) -> tuple[Floats, Floats, Floats, float]:
-        """V, K and the log of the Brownian clock; and the rounding error in that."""
+        """The variance, the log gain, the log of the Brownian clock, and that log's rounding."""
         _, variance, log_gain = self.process.moments(self.t0, 0.0, self.t0 + t)
         if not (variance > 0).all():
             raise not_increasing(self.t0 + float(t[np.argmin(variance)]))

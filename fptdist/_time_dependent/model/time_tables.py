@@ -28,7 +28,7 @@ _LARGEST = 1e300
 
 
 class Tables(NamedTuple):
-    """Functions of elapsed time, on the same edges."""
+    """The functions of elapsed time that a sampler needs, all on the same edges."""
 
     height: PiecewiseSeries  # of the level, above the mean of the free process
     variance: PiecewiseSeries
@@ -52,13 +52,9 @@ class TableChunk(NamedTuple):
     def end(self) -> float:
         return float(self.tables.height.edges[-1])
 
-    @property
-    def pieces(self) -> int:
-        return len(self.tables.height.coefficients)
-
 
 class TimeTables:
-    """A problem's tables. It alone fixes the chunks, so nothing depends on when they were made."""
+    """A problem's tables, in chunks that don't depend on when they were asked for."""
 
     def __init__(self, problem: MovingLevelProblem) -> None:
         self.problem = problem

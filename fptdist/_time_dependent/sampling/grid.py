@@ -140,15 +140,10 @@ class _ExactSteps(_OnGrid):
     def _steps(self, elapsed: Floats, bridge: bool) -> Records:
         problem, steps = self.equation, np.zeros(len(elapsed) - 1, dtype=_STEP)
         times = problem.t0 + elapsed
-        breaks = problem.t0 + problem.calendar.breaks_within(
-            elapsed[0], np.nextafter(elapsed[-1], 0)
-        )
-        (mean, variance, gain), level = problem.process.steps(times, breaks), problem.level(times)
-        steps["time"], steps["gain"], steps["deviation"] = (
-            _found_at(elapsed, bridge),
-            gain,
-            np.sqrt(variance),
-        )
+        breaks = problem.calendar.breaks_within(elapsed[0], np.nextafter(elapsed[-1], 0))
+        mean, variance, gain = problem.process.steps(times, problem.t0 + breaks)
+        level, steps["time"] = problem.level(times), _found_at(elapsed, bridge)
+        steps["gain"], steps["deviation"] = gain, np.sqrt(variance)
         steps["shift"] = problem.sign * (level[1:] - gain * level[:-1] - mean)
         if problem.barrier is not None:
             width = np.maximum(level - problem.barrier(times), 1e-300)

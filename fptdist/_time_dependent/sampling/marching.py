@@ -33,7 +33,7 @@ class Escapes:
         self._approaches: dict[tuple[int, float, int], float] = {}
 
     def next_approach(self, t: float, extremes: tuple[float, float]) -> float:
-        """For paths between these two Y at time t; infinite if none can arrive."""
+        """A time before which paths between these two Y at t may arrive; inf if they never can."""
         equation = self._equation
         for side, end in enumerate(equation.ends):
             if not end.counts:
@@ -92,6 +92,5 @@ class Marcher(ArrayKernel):
         paths["time"], paths["spare"] = np.inf, 0.0
         results[waiting] = paths
         steps = results["steps"].astype(np.int64)
-        return Draws(
-            results["time"], steps, 0 * steps, results["spare"][:, None][:, : self.mark_count]
-        )
+        sides = results["spare"][:, None][:, : self.mark_count]
+        return Draws(results["time"], steps, 0 * steps, sides)

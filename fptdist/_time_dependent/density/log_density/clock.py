@@ -34,5 +34,5 @@ class Clock:
         self.inside: Floats = np.minimum(np.maximum(self.times, earliest), latest)
 
     def derivative(self, values: Floats) -> Floats:
-        """In t, of values at `times` along the last axis."""
+        """The derivative in t of values at `times`, which lie along the last axis."""
         return np.asarray((values - values[..., :1]) @ TIME_DERIVATIVE.T / self.speed)

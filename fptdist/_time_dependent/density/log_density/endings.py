@@ -11,7 +11,7 @@ from ...model.equation import LOWER, UPPER, Equation
 from ..results import Ending
 from .clock import SHARES, Clock
 from .first_state import State
-from .history import LARGEST_TIME, Progress
+from .history import LARGEST_FLOAT, Progress
 from .periods import STEPS_PER_DOUBLING
 from .stepper import Step
 from .thresholds import Thresholds
@@ -77,7 +77,7 @@ def closing_step(ending: Ending, state: State, log_hazards: Floats, meeting: flo
     """
     t, logs = state.t, log_hazards[:, None] + np.zeros(len(SHARES))
     if ending is not Ending.WALLS_MEET:
-        clock = Clock(t, min(LARGEST_TIME / 1e4, t * 1e290), t)
+        clock = Clock(t, min(LARGEST_FLOAT / 1e4, t * 1e290), t)
     elif t < (end := float(np.nextafter(meeting, 0))):
         clock = Clock(t, end, t - meeting)
         log_loss = np.logaddexp.reduce(log_hazards) + math.log((t - meeting) * clock.log_length)

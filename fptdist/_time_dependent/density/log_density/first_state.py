@@ -17,7 +17,7 @@ from ...model.equation import LOWER, SIGNS, UPPER, Equation
 from ...model.probes import EARLY
 from .clock import SHARES
 from .profile import Profile, nodes_of
-from .window import AIM, Motion, boundary
+from .window import AIM, Motion
 
 # The march starts at this share of the time scale. The error of doing so goes as its square.
 _START = 1e-7
@@ -61,14 +61,8 @@ def first_state(equation: Equation, depth: float) -> State:
             return state
     t, score = _earliest_resolved_time(equation), math.sqrt(2 * depth)
     # A finite end is felt within a unit or so of Y, which is a logarithm there.
-    rooms = [
-        abs(float(end.wall(np.zeros(1))[0]) - equation.start)
-        if end.wall
-        else 0.01
-        if end.cut
-        else math.inf
-        for end in equation.ends
-    ]
+    ends = zip(equation.ends, equation.first_ends, strict=True)
+    rooms = [0.01 if end.cut else abs(place - equation.start) for end, place in ends]
     on_barrier = [room < _ON_BARRIER * equation.gap for room in rooms]
     nearest = min(math.inf if on else room for room, on in zip(rooms, on_barrier, strict=True))
     while True:
@@ -87,9 +81,7 @@ def first_state(equation: Equation, depth: float) -> State:
     motion = Motion(mean, deviation, mean + reaches, t / 2, earlier, earlier_sets)
     edges = np.array([motion.place(side, AIM) for side in (LOWER, UPPER)])
     for side in np.flatnonzero(on_barrier).tolist():
-        wall = boundary(equation, side, np.array([t]))
-        assert wall is not None
-        edges[side] = mean = wall[0]
+        edges[side] = mean = equation.ends[side].place(np.array([t]))[0]
     values = -0.5 * ((nodes_of(edges) - mean) / deviation) ** 2
     values += math.log((1 + any(on_barrier)) / math.sqrt(2 * math.pi) / deviation)
     profile = Profile(edges, values, (on_barrier[LOWER], on_barrier[UPPER]), (False, False))

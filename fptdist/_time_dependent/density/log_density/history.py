@@ -15,7 +15,7 @@ from ...._numerics._spans import log_integrals
 from ...._numerics.approximation import approximate
 from ...._numerics.arrays import Floats, Indices
 from ...._numerics.chebyshev import PiecewiseSeries, subdivided
-from ...._numerics.gauss import gauss_legendre
+from ...._numerics.gauss import gauss_legendre_between
 from ...model.future import Period
 from ..results import LOG_EXTINCT, Outcomes
 from ._collocation import TIME_SERIES
@@ -24,12 +24,11 @@ from .first_state import State
 from .stepper import Step
 from .thresholds import MARGIN, Thresholds
 
-LARGEST_TIME = float(np.finfo(float).max)
+LARGEST_FLOAT = float(np.finfo(float).max)
 # It stands for the log of 0 where a series must be finite.
 _NOTHING = -1e200
-_GAUSS_NODES, _GAUSS_WEIGHTS = gauss_legendre(16)
-# That rule integrates this many e-folds to rounding.
-_GAUSS_RANGE = 10.0
+# Gauss's rule with so many nodes integrates so many e-folds to rounding.
+_GAUSS_NODES, _GAUSS_RANGE = 16, 10.0
 _UNIT = np.array([0.0, 1.0])
 
 
@@ -100,7 +99,7 @@ class SolvedSteps:
         thresholds: Thresholds,
         earlier: "SolvedSteps | None" = None,
     ) -> None:
-        """`earlier` holds the first of these records, and spares the work that it has done."""
+        """Densities that `earlier` has fitted, for the first of these records, are kept."""
         self.records, clocks = records, [record.clock for record in records]
         # A wall outside the window is this deep at least, whatever a series says between nodes.
         self._least_estimate = math.log(thresholds.depth - MARGIN)
@@ -108,9 +107,8 @@ class SolvedSteps:
             (c.start, c.age, c.log_length, r.log_survival, r.error)
             for c, r in zip(clocks, records, strict=True)
         ]
-        self._starts, self._ages, self._log_lengths, self._log_survivals, self._errors = np.array(
-            rows
-        ).T
+        columns = np.array(rows).T
+        self._starts, self._ages, self._log_lengths, self._log_survivals, self._errors = columns
         self.start, self.end = clocks[0].start, clocks[-1].end
         edges, series = np.arange(len(records) + 1.0), np.array([r.series for r in records])
         self._estimated = np.array([record.estimated for record in records])
@@ -122,9 +120,8 @@ class SolvedSteps:
             for s in outcomes
             if series[:, s, 0].max() > _NOTHING
         ]
-        self._densities: dict[int, tuple[PiecewiseSeries, Floats]] = (
-            dict(earlier._densities) if earlier else {}
-        )
+        self._densities: dict[int, tuple[PiecewiseSeries, Floats]] = {}
+        self._densities.update(earlier._densities if earlier else {})
 
     @property
     def loss(self) -> float:
@@ -182,18 +179,13 @@ class SolvedSteps:
             w = places.ravel()
             index = np.minimum(w.astype(np.intp), len(self.records) - 1)
             values = self._log_rate(outcome, w, index) + self._log_survival(w, index)
-            return np.where(self._log_survivals[index] < LOG_EXTINCT, _NOTHING, values).reshape(
-                places.shape
-            )
+            values[self._log_survivals[index] < LOG_EXTINCT] = _NOTHING
+            return values.reshape(places.shape)
 
         edges = np.arange(first, len(self.records) + 1.0)
+        most = 200 * len(edges)
         new = approximate(
-            log_density,
-            edges,
-            "the density",
-            floor=10.0,
-            tolerance=1e-12,
-            max_pieces=200 * len(edges),
+            log_density, edges, "the density", floor=10.0, tolerance=1e-12, max_pieces=most
         )
         masses = log_integrals(new, new.edges)
         if known:
@@ -234,9 +226,8 @@ class SolvedSteps:
         parts = np.minimum((high - low + 6 * folds) // _GAUSS_RANGE, 100) * matters
         edges = subdivided(density.edges, parts)
         kept = np.repeat(matters, parts.astype(int) + 1)
-        half = np.diff(edges)[kept, None] / 2
-        w = edges[:-1][kept, None] + half * (1 + _GAUSS_NODES)
-        return self._time(w).ravel(), (density(w) + np.log(half * _GAUSS_WEIGHTS)).ravel()
+        w, weights = gauss_legendre_between(edges[:-1][kept], edges[1:][kept], _GAUSS_NODES)
+        return self._time(w).ravel(), (density(w) + np.log(weights)).ravel()
 
 
 class RepeatedPeriod:
@@ -248,7 +239,7 @@ class RepeatedPeriod:
         self._steps, self.start, self.end = steps, start, end
         self._found, self._period = period, period.length
         self.decay = steps.loss
-        # What count the solved period's probabilities into those of the first repeat.
+        # The log of the factor from the solved period's probabilities to the first repeat's.
         self._shift = log_survival - steps.records[0].log_survival
         self.log_survival_at_end = log_survival - self.decay * self._count(end)
 
@@ -317,9 +308,8 @@ class RepeatedPeriod:
             min(self._count(self.end), 4 * self.periods_that_matter() // 1 + 1), self.decay
         )
         starts = self.start - self._steps.start + count * self._period
-        return (starts[:, None] + times).ravel(), (
-            (self._fall(count) + np.log(weights))[:, None] + logs
-        ).ravel()
+        shifts = self._fall(count) + np.log(weights)
+        return np.add.outer(starts, times).ravel(), np.add.outer(shifts, logs).ravel()
 
 
 Stretch = SolvedSteps | RepeatedPeriod
@@ -352,7 +342,7 @@ class History:
         return [s for s in (*self._earlier, self._latest) if s and s.start < stop]
 
     def _gather(self, t: Floats, value_of: Callable[[Stretch, Floats, int], Floats]) -> Floats:
-        """`value_of(stretch, times, index)` for the times that lie in each stretch."""
+        """Evaluate `value_of(stretch, times, index)` on the times that lie in each stretch."""
         stretches = self._stretches()
         t = np.clip(t, self._start, stretches[-1].end)
         if len(stretches) == 1:

@@ -68,7 +68,7 @@ class Kinks:
 
 
 def _missed(equation: Equation, edges: Floats, pinned: np.ndarray, t: Floats) -> Floats:
-    """For each element, how much v would change for what its nodes miss of the coefficients."""
+    """Each element's error in v from features of the coefficients that lie between its nodes."""
     half = np.diff(edges)[:, None] / 2
     y = edges[:-1, None] + half * _PLACES
     if pinned.any():

@@ -16,7 +16,7 @@ from ...model.scan import Scan
 from ..results import LOG_EXTINCT, Ending
 from .endings import Escape, closing_step, next_approach
 from .first_state import State, first_state
-from .history import LARGEST_TIME, History, Progress, Record, RepeatedPeriod
+from .history import LARGEST_FLOAT, History, Progress, Record, RepeatedPeriod
 from .periods import Periods
 from .stepper import Step, Stepper
 from .thresholds import MARGIN, Thresholds
@@ -150,7 +150,7 @@ class March:
     def _append_repeats(self, repeats: RepeatedPeriod) -> None:
         before, log_survival = self.progress[-1], repeats.log_survival_at_end
         self.history.append_repeats(repeats)
-        end = np.array([min(repeats.end, LARGEST_TIME / 2)])
+        end = np.array([min(repeats.end, LARGEST_FLOAT / 2)])
         arrived = [repeats.log_before(k, end)[0] for k in range(len(before.log_arrived))]
         stretch = math.log(repeats.end) - math.log(repeats.start)
         after = Progress(
@@ -163,7 +163,7 @@ class March:
         )
         self.progress.append(after)
         self._scan.restart(repeats.end)
-        if repeats.end == LARGEST_TIME:
+        if repeats.end == LARGEST_FLOAT:
             is_extinct = before.log_survival < LOG_EXTINCT
             self.ending = Ending.EXTINCT if is_extinct else Ending.OUTLASTS_FLOATS
 

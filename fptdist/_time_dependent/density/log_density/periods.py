@@ -15,7 +15,7 @@ from ...model.equation import Equation
 from ...model.probes import END_OF_TIME
 from ..results import LOG_EXTINCT
 from .first_state import State
-from .history import LARGEST_TIME, Record, RepeatedPeriod, SolvedSteps
+from .history import LARGEST_FLOAT, Record, RepeatedPeriod, SolvedSteps
 from .thresholds import MARGIN, Thresholds
 from .window import probes
 
@@ -95,7 +95,7 @@ class Periods:
             return None
         if log_survival < LOG_EXTINCT or t > END_OF_TIME / 2:
             # What is left is 0 in floats, or arrives beyond them, whatever the functions do.
-            return RepeatedPeriod(steps, period, t, LARGEST_TIME, log_survival)
+            return RepeatedPeriod(steps, period, t, LARGEST_FLOAT, log_survival)
         extinction = t + period.length * (2 - LOG_EXTINCT / max(steps.loss, 1e-300))
         stop = min(t * _LONGEST_RUN, END_OF_TIME, equation.calendar.horizon, extinction)
         places = probes(equation, state.motion, t)

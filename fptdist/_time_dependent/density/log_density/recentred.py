@@ -19,7 +19,7 @@ def origin_for(equation: Equation) -> float:
 
 
 class Recentred(Equation):
-    """`inner`, with Y − `origin` for its Y. Its functions of time alone stay as they are."""
+    """The equation `inner`, with its coordinate measured from `origin`."""
 
     def __init__(self, inner: Equation, origin: float) -> None:
         self._inner, self._origin = inner, origin

@@ -94,15 +94,9 @@ class Stepper:
 
     def step(self, state: State, limit: float, depth: float, survival: float) -> Step | None:
         """One step that ends by `limit`; None if the functions can be followed no further."""
-        equation, scan, t, log_length = (
-            self._equation,
-            self._scan,
-            state.t,
-            min(state.log_length, _LONGEST),
-        )
-        length = max(
-            state.age * math.expm1(log_length) if state.age else state.first_step, _shortest(t)
-        )
+        equation, scan, t = self._equation, self._scan, state.t
+        length = state.age * math.expm1(min(state.log_length, _LONGEST))
+        length = max(length if state.age else state.first_step, _shortest(t))
         scan.blur = allowed_roughness(equation, state)
         places = windows.probes(equation, state.motion, t)
         furthest, at_break = scan.reach(t, min(t + 1.6 * length, limit), places)
@@ -264,14 +258,12 @@ class Stepper:
 
     def too_fast(self, t: float) -> AccuracyError:
         """The refusal of a model that no step from t can follow."""
-        equation = self._equation
-        return fault(
-            AccuracyError(
-                f"the density changes too fast to follow near t = {equation.t0 + t:.6g}; "
-                f"{equation.names} must be piecewise smooth, no wall may cross a jump of the "
-                "drift, and sigma must not vanish"
-            )
+        message = (
+            f"the density changes too fast to follow near t = {self._equation.t0 + t:.6g}; "
+            f"{self._equation.names} must be piecewise smooth, no wall may cross a jump of the "
+            "drift, and sigma must not vanish"
         )
+        return fault(AccuracyError(message))
 
 
 def _boundary(end: StateEnd, attached: bool) -> Boundary:

@@ -67,12 +67,6 @@ class Motion(NamedTuple):
         return float(self.mean + share * (self.level_sets[side] - self.mean))
 
 
-def boundary(equation: Equation, side: int, t: Floats) -> Floats | None:
-    """The wall on one side, or the cut before a finite end; None for infinity."""
-    end = equation.ends[side]
-    return end.place(t) if end.wall or end.cut else None
-
-
 def probes(equation: Equation, motion: Motion, t: float) -> Floats:
     """Places at which to read the functions of time: from wall to wall, or across the bulk."""
     if not equation.depends_on_both:
@@ -109,13 +103,12 @@ def _attached(
     """The profile with one end moved to a wall, whose places at the clock's times are given."""
     sign, end = SIGNS[side], equation.ends[side]
     upwards = profile if side else profile.mirrored()
+    drift, variance = equation.coefficients(wall, clock)
     if end.wall is None:
-        drift, variance = equation.coefficients(wall, clock)
         outwards = float(np.ravel(sign * 2 * drift / variance)[0])
         slope = (outwards if end.reflects else min(outwards, 0.0)) - end.growth
         upwards = upwards.attached_to_cut(sign * wall[0], slope, end.growth)
     else:
-        drift, variance = equation.coefficients(wall, clock)
         drift_ratio = sign * (drift - clock.derivative(wall)) / np.maximum(variance / 2, 1e-200)
         upwards = upwards.attached_to(sign * wall[0], end.absorbs, float(drift_ratio[0]))
     return upwards if side else upwards.mirrored()
@@ -156,14 +149,11 @@ def _predicted_end(
         path = _predicted_shift(equation, motion, clock)
     elif not carried:
         path, shift = 0 * path, 0.0
-    ratio = (motion.earlier_sets[side] + shift - motion.mean) / (
-        motion.level_sets[side] - motion.mean
-    )
-    log_ratio, age = math.log(max(ratio, 1e-3)), clock.start
+    earlier, reach = motion.earlier_sets[side] + shift, motion.level_sets[side] - motion.mean
+    log_ratio, age = math.log(max((earlier - motion.mean) / reach, 1e-3)), clock.start
     # Paths that have spread mostly since the latest break do so as a power of the time since then.
-    if motion.lag < clock.age < 0.1 * age and log_ratio < 0.25 * math.log1p(
-        -motion.lag / clock.age
-    ):
+    is_recent = motion.lag < clock.age < 0.1 * age
+    if is_recent and log_ratio < 0.25 * math.log1p(-motion.lag / clock.age):
         age = clock.age
     power, folds = log_ratio / math.log1p(-motion.lag / age), np.log1p(clock.elapsed / age)
     power = min(max(power, _GROWTH[0] / folds[-1]), _GROWTH[1] / folds[-1])
@@ -214,7 +204,7 @@ def plan(
     Returned are the profile, with any wall that joins it; rows of the places and the velocities of
     the window's ends; the walls' places; and the share of the step for which the plan holds.
     """
-    walls = [boundary(equation, side, clock.times) for side in (LOWER, UPPER)]
+    walls = [end.place(clock.times) if end.wall or end.cut else None for end in equation.ends]
     window, share = np.empty((4, len(SHARES))), 1.0
     for side, wall in enumerate(walls):
         if not profile.attached[side] and _nearness(equation, motion, side) > _END_JOINS:
@@ -222,10 +212,8 @@ def plan(
         if not profile.attached[side]:
             profile = _past_kinks(profile, motion, side, kinks, wall)
             window[side::2] = _predicted_end(equation, profile, motion, side, clock)
-            if (
-                wall is None
-                or (own := _share_short_of(wall, window[side], SIGNS[side], clock)) == 1
-            ):
+            own = 1.0 if wall is None else _share_short_of(wall, window[side], SIGNS[side], clock)
+            if wall is None or own == 1:
                 continue
             if not _is_near(profile, motion, side, wall[0]):
                 share = min(share, own)
@@ -260,11 +248,8 @@ def share_within(summary: Floats, window: Floats, profile: Profile) -> float:
     share = 1.0
     for side in (LOWER, UPPER):
         if not profile.attached[side]:
-            escaped = (
-                SIGNS[side] * (window[side, 1:] - summary[LEVEL_SETS + side, 1:])
-                < 1e-3 * summary[DEVIATION, 1:]
-            )
-            if escaped.any():
+            room = SIGNS[side] * (window[side, 1:] - summary[LEVEL_SETS + side, 1:])
+            if (escaped := room < 1e-3 * summary[DEVIATION, 1:]).any():
                 share = min(share, 0.9 * max(SHARES[np.argmax(escaped)], 0.1))
     return share
 
