@@ -123,7 +123,8 @@ cdef class CheckedSolution:
         cdef int j
         cdef double least = CHANCE * self.fine.control.error
         if quantity == DENSITY:
-            least *= 0.1 / (record.end - record.start)
+            # A flux has the error of a density times this rate: the step's own, and the decay's.
+            least *= (1 + 2 * fabs(record.exponent[1])) / (record.end - record.start)
         elif quantity == ARRIVED:
             least *= LASTING * exp(record.log_scale - (2 * side - 1) * self.fine.control.tilt)
         else:

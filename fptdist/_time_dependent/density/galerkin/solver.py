@@ -26,6 +26,8 @@ from .periods import PeriodSolver, period_solver
 
 # A value whose error is this many times what is allowed has lost its digits to its being small.
 _LOST_DIGITS = 3.0
+# An estimate is plainly better than another if the log of its error is less by this.
+_PLAINLY = math.log(30)
 # The log of a share of a sum that is far below any tolerance.
 _UNSEEN = -20.0
 # After so many steps, functions that repeat are left to a solver that can skip periods. The march
@@ -271,8 +273,19 @@ class GalerkinSolver:
 
 
 def _improve(rows: Floats, chosen: np.ndarray, others: Floats) -> None:
-    """Replace the chosen estimates by others that have the smaller error, or are not noise."""
-    is_better = (others[1] < rows[1, chosen]) | (rows[0, chosen] == -np.inf) & (others[0] > -np.inf)
+    """Replace the chosen estimates by others that have the smaller error, or are not noise.
+
+    Of several pairs with like errors, one may agree with itself by chance. So an estimate that is
+    not plainly the better is taken to err by at least half its distance from the other.
+    """
+    logs, errors = rows[:, chosen]
+    if (
+        is_alike := (errors < others[1] + _PLAINLY) & (np.minimum(logs, others[0]) > -np.inf)
+    ).any():
+        with np.errstate(all="ignore"):
+            apart = others[0] + np.log(np.abs(others[0] - logs) / 2)
+        others[1] = np.where(is_alike, np.maximum(others[1], apart), others[1])
+    is_better = (others[1] < errors) | (logs == -np.inf) & (others[0] > -np.inf)
     rows[:, chosen[is_better]] = others[:, is_better]
 
 
