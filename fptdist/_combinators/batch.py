@@ -184,6 +184,12 @@ class Batch(Law):
         return self._number("t_max", lambda law: law.t_max)
 
     @property
+    def log_first_density(self) -> Floats:
+        return self._number(
+            "log_first_density", lambda law: law.log_first_density, np.asarray, np.asarray
+        )
+
+    @property
     def tail_index(self) -> Floats:
         # Whole orders are compared with it, so the error of interpolation is rounded away.
         return self._number(

@@ -262,6 +262,8 @@ class Statistics(ABC):
         inside = np.flatnonzero((flat > 0) & (flat < np.inf))
         if inside.size:
             values[inside] = law.take(inside).laplace(flat[inside])
+        if (endless := np.isinf(flat)).any():
+            values[endless] = np.broadcast_to(self.cdf(0.0), rates.shape).ravel()[endless]
         delay = np.exp(-np.where(np.isinf(rates), 0.0, rates) * loc)
         return (values.reshape(rates.shape) * delay)[()]
 

@@ -145,7 +145,7 @@ def test_an_entry_at_an_atom_has_a_gradient():
 def test_an_atom_of_a_solved_model_is_sampled_exactly():
     given = {"rate": 1, "equilibrium": 0.5, "level": 1, "direction": "up"}
     dist = fd.Compound(fd.OrnsteinUhlenbeckFPT, x0=stats.norm(0.8, 0.2), **given)
-    assert_allclose(dist.cdf(0), stats.norm.sf(1), rtol=1e-9)
+    assert_allclose([dist.cdf(0), dist.laplace(np.inf)], stats.norm.sf(1), rtol=1e-9)
     assert_cdf_at(dist.rvs(200_000, 1), np.array([0, 0.7]), dist.cdf([0, 0.7]))
     assert dist.diagnostics.exact
 

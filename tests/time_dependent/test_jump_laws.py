@@ -80,6 +80,7 @@ def test_a_jump_onto_the_level(jumps, first):
     dist = fd.DiffusionFPT(0, 0, 1, jumps=jumps)
     assert_allclose(dist.pdf([0, 0.001]), first, rtol=0.01)
     assert dist.hazard(0) == dist.pdf(0) and dist.pdf(1e300) == 0
+    assert fd.DiffusionFPT([0, 0], 0, 1, jumps=jumps).pdf(0)[1] == dist.pdf(0)
 
 
 def test_no_mean_drift():
