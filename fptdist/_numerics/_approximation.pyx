@@ -100,11 +100,12 @@ def fit_pieces(
         for k in range(TERMS - JUDGED, TERMS):
             error = worse(error, fabs(series[k]))
         error = worse(error, worst_miss(series, a, b, &points[i, TERMS], &values[i, TERMS], 2))
-        if error - rounding < hopeless * size:
+        if probes.shape[1] and error - rounding < hopeless * size:
             j = k = find_cell(&probes[0, 0], probes.shape[1], a)
             while k < probes.shape[1] and probes[0, k] < b:
                 j, k = j + (probes[0, k] <= a), k + 1
-            error = worse(error, worst_miss(series, a, b, &probes[0, j], &probes[1, j], k - j))
+            if j < k:
+                error = worse(error, worst_miss(series, a, b, &probes[0, j], &probes[1, j], k - j))
         view[i] = worse(0, error - rounding) / size
         # Terms below the rounding would only spoil derivatives.
         k = TERMS - 1
