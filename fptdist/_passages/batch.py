@@ -160,7 +160,10 @@ class BatchPassage(CompositePassage):
         inversion = Inversion() if options is None and not self._stays_exact() else options
         if isinstance(inversion, Inversion) and inversion.u_error >= U_ERROR and self._interpolates:
             return self._by_interpolation(inversion.u_error)
-        samplers = [sets[i].sampler(options) for i in range(len(sets))]
+        if options is None and len(sets) >= MANY:
+            samplers = [sets[i].sampler_among_many() for i in range(len(sets))]
+        else:
+            samplers = [sets[i].sampler(options) for i in range(len(sets))]
         kernel = PerParameterKernel([samplers[i].kernel for i in choice.ravel()])
         return joint_sampler(kernel, samplers, max((s.cost for s in samplers), default=0.0))
 

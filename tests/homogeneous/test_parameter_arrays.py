@@ -176,6 +176,17 @@ def test_any_number_of_sets_keep_exact_samples(drift, count, shared):
     assert dist.diagnostics.exact and (solves(dist) < count) == shared
 
 
+def test_draws_from_many_nonlinear_drifts():
+    base = np.linspace(1.5, 2.5, 64)
+    dist = fd.DiffusionFPT(lambda x, a: a + np.sin(x), 0, 2, args={"a": base})
+    times = dist.rvs((4000, len(base)), random_state=0)
+    assert dist.diagnostics.exact
+    # Unequal chances only narrow a binomial count.
+    for half in base < 2, base > 2:
+        chances = dist.cdf([[0.5], [0.8], [1.3]])[:, half].mean(axis=1)
+        assert_cdf_at(times[:, half].ravel(), [0.5, 0.8, 1.3], chances)
+
+
 def test_linear_drift():
     drift = fd.LinearDrift([1, 2], -3)
     assert_array_equal(drift(2.0), [-5, -4])
