@@ -14,8 +14,8 @@ from .layout import Layout
 # Nanoseconds.
 _TRY_COST = 26.0
 # The most that a log-weight changes across a part, and so about the share of tries that are wasted.
-_CHANGE_IN_PART = 0.06
-_MAX_PARTS = 1 << 15
+_CHANGE_IN_PART = 0.04
+_MAX_PARTS = 50_000
 _LOOSENESS = 0.1
 
 
