@@ -38,6 +38,9 @@ from .wiener import WienerExit, WienerPassage
 
 # With a tilt of more e-folds than this, one deep solution costs more than several plain ones.
 _WORTH_TILTING = 300.0
+# Drifts within this factor of each other make a band, of which there are so many for each sign. One
+# with fewer drifts than this is not worth a tilt.
+_BAND, _MOST_BANDS, _FEW = 30.0, 4, 2
 # A deadline that is met with a smaller log probability would magnify what a tilt leaves out.
 _RARE = -10.0
 # A slope is measured over a time that is stretched by this factor, at most so often, until the wall
@@ -207,6 +210,31 @@ class MovingWallsExit(Passage):
         each = for_each_set(self._one, numbers, two_sided=True)
         return each if self.tolerance == DEFAULT_TOLERANCE else each.with_tolerance(self.tolerance)
 
+    @lazy
+    def _by_bands(self) -> Passage:
+        """A passage for each drift, which shares a tilt with those of its sign and about its size.
+
+        Between widening walls, paths may escape at one drift and yet leave at all those of a band.
+        """
+        drifts = np.ravel(self._given["drift"])
+        edges = np.abs(drifts).max() / _BAND ** np.arange(1, _MOST_BANDS + 1)
+        labels = np.searchsorted(np.sort([*edges, *-edges]), drifts)
+        bands = [band for k in np.unique(labels) if len(band := drifts[labels == k]) >= _FEW]
+        if self._conditional or np.any(self._drift_sd) or np.ptp(labels) == 0 or not bands:
+            return self._each
+
+        def with_drift(drift: Any) -> MovingWallsExit:
+            given = {**self._given, "drift": drift}
+            return MovingWallsExit(given, self._calendar, tolerance=self.tolerance)
+
+        tiltings = [(band.min(), band.max(), with_drift(band)._tilting) for band in bands]
+
+        def one(drift: float) -> Passage:
+            shared = next((each for low, high, each in tiltings if low <= drift <= high), None)
+            return with_drift(drift).replaced(equivalent=None, _tilting=shared)
+
+        return for_each_set(one, {"drift": self._given["drift"]}, two_sided=True)
+
     def _equation(self, **numbers: float) -> TypedEquation:
         """The equation of the first set of parameters, with these numbers in place of its own."""
         given = {
@@ -297,7 +325,7 @@ class MovingWallsExit(Passage):
             sides,
             self._columns(self._tilting),
             self.shape,
-            lambda: self._each.outcome_law(side),
+            lambda: self._by_bands.outcome_law(side),
         )
 
     def build_law(self) -> Law:

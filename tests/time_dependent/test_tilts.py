@@ -11,6 +11,7 @@ from scipy import stats
 
 import fptdist as fd
 from fptdist._core.density import integrals
+from fptdist._passages import moving_walls
 from fptdist._time_dependent.density import tilt
 
 WALLS = {"x0": 0.1, "lower": lambda t: -np.exp(-t), "upper": lambda t: 1.2 / (1 + t * t)}
@@ -102,6 +103,14 @@ def test_a_deadline_gives_the_moments_of_many_drifts_at_once(monkeypatch):
     monkeypatch.delattr(integrals, "moment")
     found = fd.ConditionedFPT(fd.IntervalExit(drifts, **widening(1)), 2).stats()
     assert_allclose(np.array(found)[:, -1], last, rtol=1e-7)
+
+
+def test_drifts_of_one_sign_share_a_solution_where_paths_escape_at_zero(monkeypatch):
+    walls = {"x0": 0, "lower": lambda t: -1 - t**0.7, "upper": lambda t: 1 + t**0.7}
+    alone = fd.IntervalExit(0.5, **walls).mean()
+    monkeypatch.setattr(moving_walls, "_one_exit", None)
+    means = fd.IntervalExit(np.outer([-1, 1], [0.25, 0.5, 1, 2]), **walls).mean()
+    assert_allclose(means[:, 1], alone, rtol=1e-7)
 
 
 def test_the_sf_of_a_nearly_certain_side():
