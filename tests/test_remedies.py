@@ -201,14 +201,6 @@ keep sigma above 1% of its greatest value
 DiffusionFPT(1, 0, 1, sigma=lambda x, t: np.where(t % 1 < 0.5, 1, 0)).mean()
 1, 0)) -> 1, 0.01))
 
-or narrow the spread
-Compound(IntervalExit, drift=stats.norm(0, 99), x0=0, lower=-1, upper=lambda t: np.exp(-t)).mean()
-99 -> 2
-
-set a deadline that is often met with ConditionedFPT
-Compound(IntervalExit, drift=stats.norm(), x0=0, lower=-1, upper=lambda t: 1 + t**0.7).mean()
-Compound( -> ConditionedFPT(Compound( & .mean -> , 3).mean
-
 give the Compound itself a continuous distribution as its loc
 Compound(lambda x0, t0: WienerFPT(drift=1, x0=x0, level=1, loc=t0, direction="up"), \
 x0=stats.uniform(0, 2), t0=stats.uniform()).cdf(1)

@@ -26,7 +26,6 @@ from .._time_dependent.model.typed_equation import (
 )
 from .._utils.callables import array_function, first_value, suppress_faults
 from .._utils.lazy import lazy
-from ..exceptions import AccuracyError
 from ..methods import Grid
 from .batch import for_each_set
 from .homogeneous import for_each_model, is_free
@@ -188,26 +187,20 @@ class MovingWallsExit(Passage):
             return self._tilting.is_neighbour
         return not np.any(self._drift_sd) and self._each.is_smooth
 
-    def _one(self, drift_sd: float = 0.0, **numbers: float) -> Passage:
+    def _one(self, drift_sd: float = 0.0, **numbers: Any) -> Passage:
         if drift_sd:
-            given = {**self._functions, **numbers}
-            return MovingWallsExit(given, self._calendar, drift_sd, self._conditional)
+            # Paths with a normal drift have the law of one diffusion, whose drift is the mean of
+            # that drift given the path so far.
+            mean, x0, rate = numbers["drift"], numbers["x0"], (drift_sd / numbers["sigma"]) ** 2
+            numbers["drift"] = lambda x, t: (mean + rate * (x - x0)) / (1 + rate * t)
         passage = _one_exit(self._calendar, **self._functions, **numbers)
         return passage.until(math.inf) if self._conditional else passage
 
     @lazy
     def _each(self) -> Passage:
         """The plain route: a passage for each set of parameters."""
-        numbers = self._numbers
-        if np.any(self._drift_sd):
-            if not self.shape:
-                raise AccuracyError(
-                    "with a normal drift this needs walls that paths leave soon whatever their "
-                    "drift, and a spread that is moderate beside sigma; set a deadline that is "
-                    "often met with ConditionedFPT, or narrow the spread"
-                )
-            numbers = {**numbers, "drift_sd": self._drift_sd}
-        each = for_each_set(self._one, numbers, two_sided=True)
+        spread = {"drift_sd": self._drift_sd} if np.any(self._drift_sd) else {}
+        each = for_each_set(self._one, self._numbers | spread, two_sided=True)
         return each if self.tolerance == DEFAULT_TOLERANCE else each.with_tolerance(self.tolerance)
 
     @lazy

@@ -89,12 +89,17 @@ def test_walls_that_widen_get_a_deeper_solution():
     assert_allclose(found, fd.WienerFPT(drift=drifts[1:] - 3, level=1).pdf(t), rtol=1e-6)
 
 
-def test_a_normal_drift_between_widening_walls_needs_no_later_time():
+def test_a_normal_drift_between_widening_walls():
     dist = fd.Compound(fd.IntervalExit, drift=stats.norm(0, 1), **widening(6)).at_upper
     level = fd.Compound(fd.WienerFPT, drift=stats.norm(-6, 1), level=1)
     assert_allclose(dist.cdf(1), level.cdf(1), rtol=1e-6)
-    with pytest.raises(fd.AccuracyError, match="ConditionedFPT"):
-        dist.mean()
+
+
+def test_a_normal_drift_that_may_escape_straight_walls():
+    walls = {"x0": 0, "lower": lambda t: -1 - t, "upper": lambda t: 1 + t}
+    dist = fd.Compound(fd.IntervalExit, drift=stats.norm(), **walls)
+    # This is the closed form for each drift, integrated by SciPy's quad.
+    assert dist.hit_probability == pytest.approx(0.6292225702004761, abs=1e-9)
 
 
 def test_a_deadline_gives_the_moments_of_many_drifts_at_once(monkeypatch):
