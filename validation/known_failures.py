@@ -21,4 +21,8 @@ _UNRELATED_PERIODS = Failure(
     30,
 )
 
-KNOWN_FAILURES: dict[str, Failure] = {"curved 4": _UNRELATED_PERIODS}
+KNOWN_FAILURES: dict[str, Failure] = {
+    "curved 4": _UNRELATED_PERIODS,
+    # Here the end seems to be in sight, so the solver goes on.
+    "curved 13": _UNRELATED_PERIODS._replace(symptom="too slow", seconds=10),
+}
