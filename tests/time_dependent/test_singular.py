@@ -78,6 +78,14 @@ def test_a_mean_that_is_barely_finite():
     assert_allclose(fd.IntervalExit(0, 0, **walls).mean(), 0.999**2 / (1 - 0.999**2), rtol=1e-6)
 
 
+def test_a_heavy_tail_is_not_cut_where_steps_lose_their_digits():
+    """It stands for a normal drift v. Paths last until v^(−10/3), so the sf goes as t^−0.6."""
+    dist = fd.IntervalExit(lambda x, t: x / (1 + t), 0, -1, lambda t: 1 + t**0.7)
+    assert dist.mean() == np.inf
+    with pytest.warns(fd.AccuracyWarning, match="sf is good only"):
+        dist.sf(1e45)
+
+
 def test_a_rare_deadline_gets_a_deeper_solution():
     steady, typed = (fd.DiffusionFPT(f, 0, 1) for f in (np.negative, lambda x, t: 0 * t - x))
     t = np.array([0.0019, 0.002])

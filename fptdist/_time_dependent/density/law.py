@@ -36,6 +36,8 @@ _LOG_LEAST_FLOAT = LOG_EXTINCT + 50
 _STEEP = 16.0
 # A table of quantiles needs pieces for every period, and is made for at most so many.
 _TABULATED_PERIODS = 3000
+# A tail whose survival has this relative error is no longer followed, but goes on as a power of t.
+_NO_DIGITS = 1e-3
 # A peak of the density takes a solver more than this many steps, and so knots.
 _KNOTS_APART = 4
 
@@ -43,6 +45,11 @@ _KNOTS_APART = 4
 def first_checkpoint(solver: Solver, holds: Callable[[Checkpoint], bool]) -> Checkpoint:
     """The first at which a condition holds; or else the last."""
     return next(c for c in solver.checkpoints() if c.ending or holds(c))
+
+
+def _is_followed(now: Checkpoint) -> bool:
+    """Whether floats still hold a checkpoint's time, and its survival with some digits."""
+    return now.t <= END_OF_TIME and now.log_survival > _LOG_LEAST_FLOAT and now.error < _NO_DIGITS
 
 
 def time_by_which(solver: Solver, holds: Callable[[float], bool], log_negligible: float) -> float:
@@ -232,8 +239,11 @@ class FokkerPlanckLaw(Law):
     @lazy
     def tail_index(self) -> float:
         """The power of t that the tail has settled to; inf if it falls faster than any power."""
+        index = math.inf
         for depth in (_ROUNDING, 4 * _ROUNDING):
             earlier, later = (self._settled(share, share) for share in (0.7 * depth, depth))
+            if depth < _ROUNDING and later.error > _NO_DIGITS:
+                break
             outlast = later.t >= END_OF_TIME and not later.escaped
             if outlast and self.solver.log_survival(np.array([END_OF_TIME]))[0] > _ROUNDING:
                 return 0.0
@@ -292,14 +302,12 @@ class FokkerPlanckLaw(Law):
         """A rule for the law given τ < ∞, which reaches far enough for a moment of this order."""
         solver = self.solver
         end = self._settled(self._negligible, self._none, order, self.time_scale)
-        is_cut = end.t > END_OF_TIME or end.log_survival < _LOG_LEAST_FLOAT
-        if not (is_cut and self.tail_index < math.inf):
+        if _is_followed(end) or self.tail_index == math.inf:
             times, logs, signs = solver.rule(self.outcomes, end.t)
             return Rule(times, logs - logsumexp(logs, b=signs), signs)
         # Floats end before the integral does. Beyond T, a density f that falls as t^(−α−1) adds
         # T^order·T·f(T)/(α − order), which is one more node.
-        within = self._checkpoints_to(end.t)
-        last = max(c.t for c in within if c.t <= END_OF_TIME and c.log_survival > _LOG_LEAST_FLOAT)
+        last = max(c.t for c in self._checkpoints_to(end.t) if _is_followed(c))
         times, logs, signs = solver.rule(self.outcomes, last)
         middle = math.sqrt(last) * math.sqrt(self.time_scale)
         excess = self._power_between(middle, last) - order

@@ -39,6 +39,8 @@ class Checkpoint(NamedTuple):
     ending: Ending | None = None
     # How many periods were summed, and not solved, while the survivors still mattered.
     periods: float = 0.0
+    # A bound on the survival's relative error at the checkpoint before, where steps lost digits.
+    error: float = 0.0
 
 
 class Rule(NamedTuple):

@@ -56,8 +56,9 @@ class Checkpoints:
             remaining = min(remaining, max(step.log_rates.max() for step in recent))
         if self._found:
             remaining = min(remaining, self._found[-1].log_remaining)
+        error = march.progress[index - 1].error
         return Checkpoint(
-            t, now.log_survival, now.log_arrived, remaining, escaped, ending, now.periods
+            t, now.log_survival, now.log_arrived, remaining, escaped, ending, now.periods, error
         )
 
     def _has_escaped(self, index: int) -> bool:

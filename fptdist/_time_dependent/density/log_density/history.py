@@ -54,6 +54,8 @@ class Progress(NamedTuple):
     work: float
     # As in `Checkpoint`.
     periods: float
+    # A bound on the relative error of the survival, from the errors of the steps so far.
+    error: float = 0.0
 
 
 class Record(NamedTuple):

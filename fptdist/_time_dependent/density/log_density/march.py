@@ -144,6 +144,7 @@ class March:
             log_survival + (step.log_hazards + np.log(step.clock.times)).max(axis=1),
             before.work + step.work - _WORK_FOR_A_BREAK * is_excused,
             before.periods,
+            before.error + step.error * min(record.loss, max(before.log_survival - LOG_EXTINCT, 0)),
         )
         self.progress.append(after)
 
@@ -160,6 +161,7 @@ class March:
             before.log_rates + (log_survival - before.log_survival) + stretch,
             before.work,
             before.periods + repeats.periods_that_matter(),
+            before.error,
         )
         self.progress.append(after)
         self._scan.restart(repeats.end)

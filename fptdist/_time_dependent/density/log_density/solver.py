@@ -30,7 +30,7 @@ from .checkpoints import Checkpoints
 from .history import Progress
 from .march import March
 from .recentred import Recentred, origin_for
-from .thresholds import Thresholds
+from .thresholds import BOUND_SLACK, Thresholds
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -117,7 +117,13 @@ class LogDensitySolver:
     @_exclusive
     def log_survival(self, t: Floats, floor: Any = -np.inf) -> Floats:
         last = self._time_of_few_survivors(t, lambda _: np.min(floor))
-        return np.where(t > last, -np.inf, self._log_survival(np.minimum(t, last)))
+        logs = np.where(t > last, -np.inf, self._log_survival(np.minimum(t, last)))
+        latest = t.max(initial=0.0, where=logs > np.maximum(floor, self.tolerance.log_least))
+        progress = self._march.progress
+        error = progress[bisect.bisect_left(progress, latest, 1, key=lambda p: p.state.t) - 1].error
+        if error > BOUND_SLACK * self.tolerance.relative:
+            warn(f"the sf is good only to about a relative {error:.0e} at some of these times")
+        return logs
 
     @_exclusive
     def log_before(self, outcomes: Outcomes, t: Floats, floor: Any = -np.inf) -> Floats:

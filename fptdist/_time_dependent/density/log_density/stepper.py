@@ -241,7 +241,8 @@ class Stepper:
             self._thresholds.tail * excess * (excess > 1), accepted.rounding / _ROUNDING_SLACK
         )
         # A variance that was added moves the log of a normal density in proportion to its depth.
-        added = state.added_variance / state.motion.deviation**2 * self._thresholds.depth
+        deviation = state.motion.deviation
+        added = state.added_variance / deviation / deviation * self._thresholds.depth
         return max(own, self._inherited_error, min(added, 1.0) * any(accepted.profile.attached))
 
     def _estimate(self, accepted: _Accepted, side: int, depth: float) -> bool:

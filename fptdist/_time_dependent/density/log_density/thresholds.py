@@ -25,6 +25,8 @@ from .first_state import State
 _HEADROOM = 20.0
 # The last so many e-folds above a level set feel the open end, and no accuracy is asked of them.
 MARGIN = 13.0
+# A sum of the steps' errors is a bound, which is about this many times the true error.
+BOUND_SLACK = 10.0
 # With a larger relative error than this, Newton's method starts too far off, and steps cost more.
 _LOOSEST_PROMISE = 1e-3
 # However deep an element is, a larger error than this would upset its neighbours.
@@ -59,7 +61,7 @@ class Thresholds(NamedTuple):
     in_cdf: float
     # The error in the mean, in deviations. Its estimate is about a hundred times the true error.
     in_mean: float
-    # The sum of the steps' errors in the cdf. That bound is about ten times the true error.
+    # The sum of the steps' errors in the cdf.
     summed: float
     # How closely two periods must agree for all later ones to be taken as their like.
     settled: float
@@ -83,7 +85,7 @@ class Thresholds(NamedTuple):
             mildest_hazard=relative / 2,
             in_cdf=2 * absolute,
             in_mean=2 * absolute,
-            summed=10 * tolerance.absolute,
+            summed=BOUND_SLACK * tolerance.absolute,
             settled=relative / 10,
             log_escape=math.floor(math.log(absolute)),
         )
