@@ -23,7 +23,7 @@ cdef double TIGHTEST = 1e-13
 
 # The fields of `thresholds.StepLimits`.
 ctypedef struct Limits:
-    double bulk, tail, nodes, hazard, bulk_depth, promised_depth, loosest, rounding, jitter
+    double bulk, tail, nodes, hazard, mildest, bulk_depth, promised_depth, loosest, rounding, jitter
 
 
 cdef inline double growth(double exponent) noexcept nogil:
@@ -31,16 +31,20 @@ cdef inline double growth(double exponent) noexcept nogil:
     return exp(min(max(exponent, 0), 50))
 
 
-cdef inline double tail_in_time(const double* values) noexcept nogil:
-    """The last term of a series across the step; or, if that is small by luck, its trend."""
-    cdef double earlier = 0, before = 0, last = 0, decay
+cdef inline double term_in_time(const double* values, int degree) noexcept nogil:
+    """The size of one term of a series across the step."""
+    cdef double term = 0
     cdef int j
     for j in range(1, TIMES):
-        earlier += TO_SERIES[STAGES - 3][j] * (values[j] - values[0])
-        before += TO_SERIES[STAGES - 1][j] * (values[j] - values[0])
-        last += TO_SERIES[STAGES][j] * (values[j] - values[0])
-    decay = sqrt(fabs(before) / (fabs(earlier) + 1e-200))
-    return max(fabs(before) * min(max(decay, 0.1), 0.5), fabs(last))
+        term += TO_SERIES[degree][j] * (values[j] - values[0])
+    return fabs(term)
+
+
+cdef inline double tail_in_time(const double* values) noexcept nogil:
+    """The last term of a series across the step; or, if that is small by luck, its trend."""
+    cdef double before = term_in_time(values, STAGES - 1)
+    cdef double decay = sqrt(before / (term_in_time(values, STAGES - 3) + 1e-200))
+    return max(before * min(max(decay, 0.1), 0.5), term_in_time(values, STAGES))
 
 
 cdef inline double diffusivity(Trial trial, int m, int i) noexcept:
@@ -123,6 +127,9 @@ def step_errors(Trial trial, step_limits, const double[::1] missed):
             if trial.leaves[side] and m == side * (trial.count - 1) and i == side * LAST:
                 error = tail_in_time(&trial.hazards_view[side, 0]) / (in_hazard + noise)
                 in_time, at_walls = max(in_time, error), max(at_walls, noise)
+                # Between the stages a hazard may be off by as much as its last term but one.
+                error = term_in_time(&trial.hazards_view[side, 0], STAGES - 1) / 2
+                in_time = max(in_time, error / (in_hazard * limits.mildest / limits.hazard + noise))
         worst = missed[m] if missed is not None else 0
         for j in range(1, TIMES):
             series_of(&e.v[0][j], TIMES, series)

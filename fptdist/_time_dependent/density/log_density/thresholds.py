@@ -98,6 +98,8 @@ class StepLimits(NamedTuple):
     tail: float
     nodes: float
     hazard: float
+    # The error in a log hazard that the density's promise allows, whatever the cdf needs.
+    mildest: float
     # The depth at which the bulk ends, and the one beyond which no answer is promised.
     bulk_depth: float
     promised_depth: float
@@ -145,6 +147,7 @@ def step_limits(
         tail=thresholds.tail * leniency,
         nodes=thresholds.nodes * leniency,
         hazard=max(hazard, thresholds.strictest_hazard) * leniency,
+        mildest=mildest * leniency,
         bulk_depth=depth - thresholds.depth + waiting,
         promised_depth=depth - MARGIN,
         loosest=_LOOSEST,
