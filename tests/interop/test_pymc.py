@@ -152,11 +152,11 @@ def test_numpyros_nuts():
     lik = fd.Likelihood(exit_model, trials.times, upper=trials.upper, weights=counts)
     with pm.Model():
         lik.to_pymc("trials", v=pm.Normal("v"))
-        data = pm.sample(120, tune=30, chains=1, nuts_sampler="numpyro", random_seed=0, **QUIET)
+        data = pm.sample(500, tune=300, chains=1, nuts_sampler="numpyro", random_seed=0, **QUIET)
     precision = 1 + counts @ trials.times
     drifts, mean = data.posterior["v"].values, counts @ (2 * trials.upper - 1) / precision
     scores = (drifts - mean) * np.sqrt(precision)
-    assert abs(scores.mean()) < 0.7 and 0.6 < scores.std() < 1.5
+    assert abs(scores.mean()) < 0.4 and 0.75 < scores.std() < 1.3
 
 
 def test_dims_and_a_new_number_of_trials():
