@@ -33,6 +33,10 @@ from ..exceptions import AccuracyError
 from ..methods import Inversion, Method
 from .start_rule import Starts
 
+# A table of quantiles needs the cdf's absolute accuracy, but only three digits of the tails. Asking
+# for no more keeps their last digits from sending it to the quadrature.
+_FOR_INVERSION = Tolerance(relative=1e-4, least_probability=1e-20)
+
 
 class Startable(NamedTuple):
     """A diffusion with one level or two walls, whose fixed start a random one can replace."""
@@ -137,6 +141,9 @@ class RandomStartPassage(CompositePassage):
 
     def builders(self) -> Builders:
         return {**self._fallback.builders(), Inversion: self.inversion}
+
+    def inversion(self, options: Inversion) -> Sampler:
+        return Passage.inversion(self.with_tolerance(_FOR_INVERSION), options)
 
     def sampler(self, options: Method | None) -> Sampler:
         if isinstance(options, Inversion) or (options is None and not self._plain.is_closed_form):

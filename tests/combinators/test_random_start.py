@@ -46,8 +46,7 @@ def in_one_solve(dist):
 def test_any_start(x0, no_quadrature):
     dist, peer = (fd.Compound(fd.IntervalExit, drift=v, x0=x0, **WALLS) for v in (steady, 1))
     assert in_one_solve(dist) and not in_one_solve(peer)
-    t = np.maximum(TIMES, 0.02) if x0 is NARROW else TIMES  # See the test of known gaps.
-    assert_allclose(dist.at_upper.pdf(t), peer.at_upper.pdf(t), rtol=1e-6)
+    assert_allclose(dist.at_upper.pdf(TIMES), peer.at_upper.pdf(TIMES), rtol=1e-6)
     assert_allclose(dist.at_lower.cdf(TIMES), peer.at_lower.cdf(TIMES), rtol=0, atol=1e-9)
     assert_allclose(dist.mean(), peer.mean(), rtol=1e-8)
 
@@ -63,15 +62,10 @@ def test_one_level(drift, no_quadrature):
     assert_cdf_at(dist.rvs(200_000, 1), TIMES[1:], peer.cdf(TIMES[1:]))
 
 
-@pytest.mark.xfail(reason="the linear solver leaves these to the quadrature", strict=True)
-@pytest.mark.parametrize("case", ["early density from a narrow start", "variance to one level"])
-def test_known_gaps(case, no_quadrature):
-    if case.startswith("early"):
-        both = (fd.Compound(fd.IntervalExit, drift=v, x0=NARROW, **WALLS) for v in (steady, 1))
-        assert_allclose(*(dist.at_upper.pdf(TIMES[0]) for dist in both), rtol=1e-6)
-    else:
-        dist = fd.Compound(fd.DiffusionFPT, drift=steady, x0=stats.uniform(-1, 1.5), level=1)
-        assert_allclose(dist.var(), 1.25 + 1.5**2 / 12, rtol=1e-8)
+@pytest.mark.xfail(reason="the linear solver leaves this to the quadrature", strict=True)
+def test_the_variance_to_one_level(no_quadrature):
+    dist = fd.Compound(fd.DiffusionFPT, drift=steady, x0=stats.uniform(-1, 1.5), level=1)
+    assert_allclose(dist.var(), 1.25 + 1.5**2 / 12, rtol=1e-8)
 
 
 def test_samples(no_quadrature):
@@ -156,3 +150,18 @@ def test_the_cdf_under_a_normal_delay_needs_no_far_left_tail(no_quadrature):
     t = np.linspace(-0.1, 0.6, 701)
     integral = integrate.cumulative_simpson(exact.pdf(t), x=t, initial=0)
     assert_allclose(dist.cdf(t[400::100]), integral[400::100], rtol=1e-6)
+
+
+@pytest.mark.parametrize("shape", [1, 2])
+def test_the_rare_side_of_a_leaky_model_from_starts_that_reach_the_walls(shape, no_quadrature):
+    """Late errors are a millionth of the flux, and the first arrivals need the narrowest strips."""
+
+    def drift(x, t):
+        return 5 + 2.5 * np.exp(1 - 10 * t) * (1 - 10 * t) - 2 * x
+
+    start, t = stats.beta(shape, shape, -1, 2), np.array([0.7, 0.9])
+    dist = fd.Compound(fd.IntervalExit, drift=drift, x0=start, **WALLS).at_lower
+    x, weights = np.polynomial.legendre.leggauss(22)
+    each = fd.IntervalExit(drift, x[:, None], **WALLS).at_lower.pdf(t)
+    assert_allclose(dist.pdf(t), weights * start.pdf(x) @ each, rtol=1e-6)
+    assert (np.diff(dist.logcdf(10.0 ** np.arange(-14, -6))) > 0).all()

@@ -8,12 +8,18 @@ from ._solution import GalerkinSolution, Quantity
 class Promise:
     log_absolute: float
     log_least: float
-    def __init__(self, tolerance: Tolerance, log_condition: float) -> None: ...
+    beyond: float
+    def __init__(self, tolerance: Tolerance, log_condition: float, beyond: float) -> None: ...
     def is_kept(self, quantity: Quantity, t: Floats, rows: Floats, floor: Any) -> Any: ...
 
 class CheckedSolution:
     def __init__(
-        self, fine: GalerkinSolution, coarse: GalerkinSolution, safety: float, log_lost: float
+        self,
+        fine: GalerkinSolution,
+        coarse: GalerkinSolution,
+        safety: float,
+        log_lost: float,
+        late: float,
     ) -> None: ...
     def advance(self, t: float) -> float: ...
     def count_to(self, side: int, stop: float) -> None: ...

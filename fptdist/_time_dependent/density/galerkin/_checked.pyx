@@ -28,11 +28,17 @@ cdef double SAME_TIME = _solution.SAME_TIME
 cdef double SAFETY = 2, CHANCE = 0.05
 # A cdf keeps an early error, so one chance agreement lasts. Its floor is this many times higher.
 cdef double LASTING = 3
+# A small value may inherit its error from an earlier time, or from rounding, and the finer solution
+# is then no better than the other. Such an error counts this many times more. In a density it is
+# the mean difference over a step, and in a probability it is any difference below this log.
+cdef double INHERITED = 6, LOG_SMALL = log(1e-4)
 # Two solutions that differ by this share have no digit in common.
 cdef double UNRELATED = 0.3
 # The shares of a step at which two solutions are compared: just after its start, and its stages.
 cdef double SHARES[POINTS]
 SHARES = np.append(1e-3, radau_rule.SHARES)
+cdef double WEIGHTS[POINTS]
+WEIGHTS = np.append(0, radau_rule.INTEGRAL[POINTS - 2])
 # The change in a term that is less than this share of its sum is lost in the error of a gradient.
 cdef double LOG_UNSEEN = log(1e-8)
 
@@ -46,12 +52,16 @@ cdef inline double at(const double[:] floors, Py_ssize_t i) noexcept nogil:
 
 
 cdef class Promise:
-    """The errors that a `Tolerance` allows; `log_condition` is as in `build_solver`."""
+    """The errors that a `Tolerance` allows; `log_condition` is as in `build_solver`.
 
-    cdef readonly double log_absolute, log_least
+    A value below the least probability may have the relative error `beyond`.
+    """
+
+    cdef readonly double log_absolute, log_least, beyond
     cdef double log_relative, log_condition
 
-    def __init__(self, tolerance, double log_condition):
+    def __init__(self, tolerance, double log_condition, double beyond):
+        self.beyond = beyond
         self.log_relative, self.log_condition = log(tolerance.relative), log_condition
         self.log_absolute = log(tolerance.absolute) + log_condition
         self.log_least = tolerance.log_least + log_condition
@@ -71,10 +81,10 @@ cdef class Promise:
             value, error = rows[0, i], rows[1, i]
             kept[i] = error <= min(max(value, at(floors, i)) + self.log_relative, most)
             if not kept[i] and value > -INFINITY:
-                # Below the least probability, a value need only have two digits, or its log five.
-                least = self.log_least - (log(t[i]) + 3 if quantity == DENSITY else 0)
+                # A huge log need only have five digits.
+                least = self.log_least - (log(t[i]) + 3 if quantity == DENSITY else 0.1)
                 kept[i] = max(value, error) < least and (
-                    error - value <= log(max(0.01, -1e-5 * value))
+                    error - value <= log(max(self.beyond, -1e-5 * value))
                 )
         return result
 
@@ -83,19 +93,21 @@ cdef class CheckedSolution:
     """A solution, and a coarser one whose difference from it is taken for its error.
 
     That error is the largest at any stage of a step, so that no chance crossing hides it, times
-    `safety`. Both solutions leave out paths of a probability of exp(`log_lost`).
+    `safety`. Both solutions leave out paths of a probability of exp(`log_lost`). From the time
+    `late` on, their errors may be inherited.
     """
 
     cdef readonly GalerkinSolution fine, coarse
     # For each quantity and side, two numbers for each step: see `compare`.
     cdef dict errors
-    cdef double log_safety, log_lost
+    cdef double log_safety, log_lost, late
 
     def __init__(
-        self, GalerkinSolution fine, GalerkinSolution coarse, double safety, double log_lost
+        self, GalerkinSolution fine, GalerkinSolution coarse, double safety, double log_lost,
+        double late,
     ):
         self.fine, self.coarse, self.errors, fine.coarser = fine, coarse, {}, coarse
-        self.log_safety, self.log_lost = log(safety), log_lost
+        self.log_safety, self.log_lost, self.late = log(safety), log_lost, late
 
     cpdef double advance(self, double t) except -1:
         """Go on to t if that can be done, and return the time up to which `read` can answer."""
@@ -119,12 +131,13 @@ cdef class CheckedSolution:
         """The logs of a step's relative error, and of a bound on its values if they are noise."""
         cdef const Record* record = self.fine.records + index
         cdef double t, own, other, unit, other_unit, relative = 1e-16, bound = -INFINITY
+        cdef double difference, offset = 0
         cdef Py_ssize_t twin = 0
         cdef int j
         cdef double least = CHANCE * self.fine.control.error
         if quantity == DENSITY:
             # A flux has the error of a density times this rate: the step's own, and the decay's.
-            least *= (1 + 2 * fabs(record.exponent[1])) / (record.end - record.start)
+            least *= (0.5 + 2 * fabs(record.exponent[1])) / (record.end - record.start)
         elif quantity == ARRIVED:
             least *= LASTING * exp(record.log_scale - (2 * side - 1) * self.fine.control.tilt)
         else:
@@ -138,13 +151,20 @@ cdef class CheckedSolution:
             if not isfinite(own + other + unit + other_unit):
                 relative = bound = INFINITY
             elif own > 0 and other > 0:
-                relative = max(relative, fabs(log(own / other) + (unit - other_unit)), least / own)
+                difference = log(own / other) + (unit - other_unit)
+                relative = max(relative, fabs(difference), least / own)
+                if quantity == DENSITY:
+                    offset += WEIGHTS[j] * difference
+                elif unit + log(own) < LOG_SMALL:
+                    offset = max(offset, fabs(difference))
             else:
                 relative = INFINITY
             # A value that has underflowed is not known to be 0.
             bound = max(
                 bound, unit + log(2 * fabs(own) + 1e-300), other_unit + log(2 * fabs(other))
             )
+        if record.start > self.late:
+            relative = max(relative, INHERITED * fabs(offset))
         error[0], error[1] = log(SAFETY * relative), bound
 
     def read(self, Quantity quantity, int side, const double[::1] t):

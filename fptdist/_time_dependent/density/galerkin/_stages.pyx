@@ -122,6 +122,9 @@ cdef void follow_freely(
         for j in range(STAGES):
             at_edge = coefficient_at(velocity, step.terms, j, edge)
             rate = (at_edge - coefficient_at(velocity, step.terms, j, inner)) / gap
+            if moments[0] * edge < -1:
+                # Beyond the other edge no path survives, so the drift there must not hold them.
+                at_edge, rate = at_edge - rate * edge, 0
             lapse = length * WEIGHTS[j]
             gain = expm1(rate * lapse)
             lapse = gain / rate if gain else lapse

@@ -44,6 +44,8 @@ LAYER_OCTAVES = 4
 _STEEP_START = 2.5
 # If the coarser solution aimed below this error, the finer one's would be lost in rounding.
 _LEAST_ERROR = 1.5e-11
+# A late close-up has accurate fluxes from this share of its first time.
+_JUDGED_FROM = 1 / 16
 # A strip of its own pays for a close-up that would need about 150 modes on the backbone's.
 _WIDE = 900.0
 
@@ -211,10 +213,10 @@ class Family:
             further = usual_gap - self.gaps[wall]
             place = 2 * (self.support[wall] - SIGNS[wall] * further - low) / (high - low) - 1
             tilt = best_tilt(strip.chunks, wall, place, math.sqrt(first * last))
-        # The errors of the long steps before a late band add up.
-        aim = backbone.aim.finer() if first > 2 * backbone.aim.focus else backbone.aim
-        aim = aim._replace(
-            focus=0.99 * first,
+        # The errors of the steps before a late band add up, so they are judged from early on.
+        is_late = first > 2 * backbone.aim.focus
+        aim = (backbone.aim.finer() if is_late else backbone.aim)._replace(
+            focus=max(first * _JUDGED_FROM, backbone.aim.focus) if is_late else 0.99 * first,
             settling=min(first / 2, backbone.aim.settling),
             watched=tuple(
                 absorbs and s not in strip.open_sides and side in (s, None)

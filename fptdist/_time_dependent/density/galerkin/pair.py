@@ -23,6 +23,8 @@ COARSER = 10.0
 # In a tilted pair that aims below the first of these, magnified rounding may rule both solutions.
 # Their errors are then of one size and can agree by chance, so the second multiplies the estimate.
 _NEAR_ROUNDING, _ROUNDING_SAFETY = 1e-10, 8.0
+# Errors are those of the latest steps until this many times the `focus`.
+_LATE = 8.0
 _NOTHING_KNOWN = np.array([[-np.inf], [np.inf]])
 
 
@@ -83,7 +85,8 @@ class Paths(NamedTuple):
 class Pair:
     """Two solutions on a strip, which leaves out paths of a probability of exp(`log_lost`).
 
-    They start at t = 0; or with a `branch`, from another pair's states at one of its breaks.
+    They start at t = 0; or with a `branch`, from another pair's states at one of its breaks. `late`
+    is as in `CheckedSolution`.
     """
 
     def __init__(
@@ -93,6 +96,7 @@ class Pair:
         aim: Aim,
         log_lost: float,
         branch: tuple[Pair, int] | None = None,
+        late: float | None = None,
     ) -> None:
         self.paths, self.strip, self.aim = paths, strip, aim
         self.log_lost, self.branch = log_lost, branch
@@ -105,7 +109,8 @@ class Pair:
             self.fine.resume(branch[0].fine, branch[1])
             self.coarse.resume(branch[0].coarse, branch[1])
         safety = _ROUNDING_SAFETY if aim.tilt and aim.error < _NEAR_ROUNDING else 1.0
-        self.checked = CheckedSolution(self.fine, self.coarse, safety, log_lost)
+        self._late = late or _LATE * aim.focus
+        self.checked = CheckedSolution(self.fine, self.coarse, safety, log_lost, self._late)
         # The pairs that have been made for some of this one's times; None where none could be.
         self.close_ups: dict[Any, Pair | None] = {}
 
@@ -124,7 +129,7 @@ class Pair:
         """A close-up whose fluxes are accurate from this long after the break of this number."""
         aim = self.aim._replace(focus=self.fine.break_times[number] + delay, settling=delay)
         branch = (self, number - _EARLIER_BREAKS) if number >= _EARLIER_BREAKS else None
-        return Pair(self.paths, self.strip, aim, self.log_lost, branch)
+        return Pair(self.paths, self.strip, aim, self.log_lost, branch, self._late)
 
     def family(self) -> list[Pair]:
         """This pair, its close-ups, and theirs."""

@@ -26,6 +26,9 @@ from .periods import PeriodSolver, period_solver
 
 # A value whose error is this many times what is allowed has lost its digits to its being small.
 _LOST_DIGITS = 3.0
+# The relative error allowed below the least probability. From a random start any value will do, as
+# the other solver would be needed for every node of a quadrature.
+_BEYOND = 0.01, math.inf
 # An estimate is plainly better than another if the log of its error is less by this.
 _PLAINLY = math.log(30)
 # The log of a share of a sum that is far below any tolerance.
@@ -44,7 +47,8 @@ class GalerkinSolver:
     def __init__(self, paths: Paths, tolerance: Tolerance, log_condition: float) -> None:
         self.paths, self.tolerance = paths, tolerance
         self._family = Family(paths, tolerance, log_condition)
-        self.backbone, self.promise = self._family.backbone, Promise(tolerance, log_condition)
+        self.backbone = self._family.backbone
+        self.promise = Promise(tolerance, log_condition, _BEYOND[paths.start is not None])
 
     def _read(
         self, pair: Pair, quantity: Quantity, side: int, t: Floats, floor: Any = -np.inf
@@ -244,9 +248,12 @@ class GalerkinSolver:
         anchors, floors = first * np.array([1.0, 1.1]), np.full(2, floor)
         logs, errors = self._in_bands(quantity, side, anchors, floors)
         arrived = self._in_bands(Quantity.ARRIVED, side, anchors[:1], floors[:1])
-        is_rare = arrived.max() < self.promise.log_least
+        # A density is promised while the time times it is as large as the least probability.
+        size = logs[0] + math.log(first) * (quantity == Quantity.DENSITY)
+        is_rare = max(arrived.max(), size) < self.promise.log_least
         if not (
-            (errors < logs + math.log(0.01)).all() and (is_rare or not self._family.gaps[side])
+            (errors < logs + math.log(self.promise.beyond)).all()
+            and (is_rare or not self._family.gaps[side])
         ):
             return unknown(len(t))
         action = self._action(side)

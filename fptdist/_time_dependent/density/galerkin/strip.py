@@ -206,7 +206,7 @@ class Strip:
             )
             if terms and coarse.any():
                 span, rounds = span.split(coarse), rounds + 1
-            elif terms and self._matches_between_points(nodes, values, terms):
+            elif terms and self._matches_between_points(nodes, values):
                 # A wall that jumps ends the strip. It is the other solver's to refuse.
                 pieces = first_jump(series, error, equation.gap)
                 self._has_ended = pieces < len(series)
@@ -220,7 +220,7 @@ class Strip:
                 count = next(points, 0)
         return None
 
-    def _matches_between_points(self, nodes: Nodes, values: Floats, terms: int) -> bool:
+    def _matches_between_points(self, nodes: Nodes, values: Floats) -> bool:
         """Whether the series in ξ match the functions at close probes, once on each piece."""
         if not self._equation.varies_in_space:
             return True
@@ -231,7 +231,7 @@ class Strip:
         sizes = np.abs(columns[2::2]).sum(axis=0) + columns[3] / width, columns[3]
         return all(
             (
-                np.abs(polynomials[:, :terms] @ columns[row : 2 + 2 * terms : 2] - coefficient)
+                np.abs(polynomials[:, : len(values) // 2 - 1] @ columns[row::2] - coefficient)
                 <= 100 * function_error(self._tolerance) * size
             ).all()
             for row, coefficient, size in zip((2, 3), found, sizes, strict=True)
