@@ -100,6 +100,8 @@ def test_a_normal_drift_that_may_escape_straight_walls():
     dist = fd.Compound(fd.IntervalExit, drift=stats.norm(), **walls)
     # This is the closed form for each drift, integrated by SciPy's quad.
     assert dist.hit_probability == pytest.approx(0.6292225702004761, abs=1e-9)
+    with pytest.warns(fd.AccuracyWarning, match="density is good only"):
+        dist.pdf(1e26)
 
 
 def test_a_deadline_gives_the_moments_of_many_drifts_at_once(monkeypatch):

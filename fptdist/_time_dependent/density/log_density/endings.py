@@ -8,7 +8,7 @@ import numpy as np
 from ...._numerics.arrays import Floats
 from ...model import future
 from ...model.equation import LOWER, UPPER, Equation
-from ..results import Ending
+from ..results import Ending, Outcomes
 from .clock import SHARES, Clock
 from .first_state import State
 from .history import LARGEST_FLOAT, Progress
@@ -21,6 +21,8 @@ from .thresholds import Thresholds
 _ALL_ARRIVE = 40.0
 # Paths this many deviations from 0 have lost five digits of their place, so steps get short.
 _FAR = 1e5
+# A tail that falls faster than this power of t is taken to be exponential.
+_LOW_POWER = 16.0
 
 
 def next_approach(equation: Equation, state: State, log_risk: float) -> float:
@@ -67,6 +69,20 @@ class Escape:
             return False
         self._next_review = 1.5 * next_approach(self._equation, state, log_risk)
         return self._next_review == math.inf
+
+
+def power_tail(progress: Sequence[Progress], outcomes: Outcomes, t: Floats) -> Floats:
+    """The log of t times the density after the last step, if that fell as a low power; else −inf.
+
+    An escape ends the steps once they have lost their digits, which may be within such a tail.
+    """
+    ends = progress[max(len(progress) - STEPS_PER_DOUBLING, 0)], progress[-1]
+    earlier, last = (float(now.log_rates[list(outcomes)].max()) for now in ends)
+    power = (earlier - last) / math.log(ends[1].state.t / ends[0].state.t)
+    if not 0 < power < _LOW_POWER:
+        return np.full(t.shape, -np.inf)
+    folds = np.log(t) - math.log(ends[1].state.t)
+    return np.where(folds > 0, last - power * folds, -np.inf)
 
 
 def closing_step(ending: Ending, state: State, log_hazards: Floats, meeting: float) -> Step:

@@ -27,6 +27,7 @@ from ..results import (
     warn_of_density,
 )
 from .checkpoints import Checkpoints
+from .endings import power_tail
 from .history import Progress
 from .march import March
 from .recentred import Recentred, origin_for
@@ -89,6 +90,9 @@ class LogDensitySolver:
         logs = history.log_hazard(outcomes, t) + self._log_survival(t)
         promised = t[logs + np.log(t) > self.tolerance.log_least]
         warn_of_density(history.error(outcomes, promised), self.tolerance)
+        if self._march.ending is Ending.ESCAPED:
+            is_lost = power_tail(self._march.progress[:-1], outcomes, t) > self.tolerance.log_least
+            warn_of_density(1.0 * is_lost, self.tolerance)
         return np.where(t <= self.equation.calendar.horizon, logs, -np.inf)
 
     @_exclusive
