@@ -122,19 +122,25 @@ class FokkerPlanckLaw(Law):
         return super().loghazard(t) if self._others else self.solver.log_hazard(self.outcomes, t)
 
     def _settled(
-        self, if_escaped: float, otherwise: float, order: int = 0, unit: float = 1.0
+        self,
+        if_escaped: float,
+        otherwise: float,
+        order: int = 0,
+        unit: float = 1.0,
+        most_error: float = math.inf,
     ) -> Checkpoint:
         """The checkpoint after which arrivals add little to those before it.
 
         The first two arguments are the logs of the share that they may add, if the survivors are
-        known to escape and if not. Arrivals are weighted by the power `order` of t/`unit`.
+        known to escape and if not. Arrivals are weighted by the power `order` of t/`unit`. The
+        search ends sooner if the survival's error passes `most_error`.
         """
 
         def holds(now: Checkpoint) -> bool:
             weight = order * max(math.log(now.t) - math.log(unit), 0.0)
             arrived = max(now.log_arrived[k] for k in self.outcomes)
             level = arrived + (if_escaped if now.escaped else otherwise)
-            return bool(now.log_remaining + weight < max(level, LOG_EXTINCT))
+            return now.log_remaining + weight < max(level, LOG_EXTINCT) or now.error > most_error
 
         return first_checkpoint(self.solver, holds)
 
@@ -240,9 +246,11 @@ class FokkerPlanckLaw(Law):
     def tail_index(self) -> float:
         """The power of t that the tail has settled to; inf if it falls faster than any power."""
         index = math.inf
-        for depth in (_ROUNDING, 4 * _ROUNDING):
-            earlier, later = (self._settled(share, share) for share in (0.7 * depth, depth))
-            if depth < _ROUNDING and later.error > _NO_DIGITS:
+        for depth, most_error in ((_ROUNDING, math.inf), (4 * _ROUNDING, _NO_DIGITS)):
+            earlier, later = (
+                self._settled(share, share, most_error=most_error) for share in (0.7 * depth, depth)
+            )
+            if later.error > most_error:
                 break
             outlast = later.t >= END_OF_TIME and not later.escaped
             if outlast and self.solver.log_survival(np.array([END_OF_TIME]))[0] > _ROUNDING:

@@ -9,7 +9,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import digamma, gammaln, lambertw, polygamma
+from scipy.optimize import brentq
+from scipy.special import digamma, gammaln, polygamma
 
 from ...._numerics.arrays import Floats
 from ...._utils.callables import fault
@@ -103,7 +104,9 @@ def _from_an_end(equation: Equation, side: int, depth: float) -> State | None:
     # In many dimensions the paths leave the end at once, and are soon normal.
     if not (0 < k < depth / 4 and cut < _SHALLOWEST_CUT):
         return None
-    top = math.log(-k * lambertw(-math.exp(-1 - depth / k), -1).real)
+    # The density is `depth` below its peak where w = exp(u)/k solves w − log w = 1 + depth/k.
+    excess = 1 + depth / k
+    top = math.log(k * brentq(lambda w: w - math.log(w) - excess, excess, 2 * excess))
     mean = float(digamma(k))
     last = mean + AIM * (top - mean)
     u = np.linspace(cut, last, 2 + int((last - cut) / _BESSEL_ELEMENT))
