@@ -58,7 +58,7 @@ def _line(
     slope = (later - first) / lapse
 
     def departs(t: Floats) -> np.ndarray:
-        rounding = 2e-15 * (abs(first) + abs(later) + equation.gap) * (1 + t / lapse)
+        rounding = 2e-15 * (abs(first) + abs(later) + equation.gap) / lapse * (lapse + t)
         return np.asarray(np.abs(function(t) - (first + slope * t)) > rounding)
 
     # From a start beside it, a wall moves by mere rounding in that time, and any curve would pass.

@@ -163,7 +163,8 @@ cdef class CheckedSolution:
             bound = max(
                 bound, unit + log(2 * fabs(own) + 1e-300), other_unit + log(2 * fabs(other))
             )
-        if record.start > self.late:
+        # A difference that the coarser solution was allowed is its own.
+        if record.start > self.late and fabs(offset) > self.coarse.control.flux_error:
             relative = max(relative, INHERITED * fabs(offset))
         error[0], error[1] = log(SAFETY * relative), bound
 

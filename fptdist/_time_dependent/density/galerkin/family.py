@@ -157,14 +157,14 @@ class Family:
         backbone = self.backbone
         wall = int(self.gaps[UPPER] < self.gaps[LOWER]) if side is None else side
         wide = octave // LAYER_OCTAVES * LAYER_OCTAVES
-        is_layer = octave < 0 and self._action(wall) < 4 * backbone.aim.focus * 2.0**wide
+        is_layer = octave < 0 and self._action(wall) < 4 * math.ldexp(backbone.aim.focus, wide)
         if is_layer and self.paths.start is not None:
             # Where the density of starts vanishes at the wall, the others' errors swamp the layer.
-            variance = self._variance * backbone.aim.focus * 2.0**wide
+            variance = self._variance * math.ldexp(backbone.aim.focus, wide)
             is_layer = self._arriving_starts(wall, variance)[0] ** 2 < _STEEP_START * variance
         octave, octaves = (wide, LAYER_OCTAVES) if side is None or is_layer else (octave, 1)
         if (key := ("start", side, octave, octaves)) not in backbone.close_ups:
-            first = backbone.aim.focus * 2.0**octave
+            first = math.ldexp(backbone.aim.focus, octave)
             backbone.close_ups[key] = self._close_up(side, wall, first, 2**octaves)
         return backbone.close_ups[key]
 

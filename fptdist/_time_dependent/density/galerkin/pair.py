@@ -110,6 +110,9 @@ class Pair:
             self.coarse.resume(branch[0].coarse, branch[1])
         safety = _ROUNDING_SAFETY if aim.tilt and aim.error < _NEAR_ROUNDING else 1.0
         self._late = late or _LATE * aim.focus
+        if aim.tilt:  # A tilt magnifies what a break leaves behind.
+            table = strip.chunks[0]
+            self._late = table.times[:-1].min(initial=self._late, where=table.breaks.view(bool))
         self.checked = CheckedSolution(self.fine, self.coarse, safety, log_lost, self._late)
         # The pairs that have been made for some of this one's times; None where none could be.
         self.close_ups: dict[Any, Pair | None] = {}

@@ -271,7 +271,7 @@ class GalerkinSolver:
         """An estimate by close-ups from t = 0, for one side or, with None, for the survivors."""
         assert self.backbone is not None
         rows = unknown(len(t))
-        for (octave,), chosen in _groups(np.floor(np.log2(t / self.backbone.aim.focus))):
+        for (octave,), chosen in _groups(np.floor(np.log2(t) - math.log2(self.backbone.aim.focus))):
             if close_up := self._family.band(side, int(octave)):
                 found = self._read(close_up, quantity, side or 0, t[chosen], floor[chosen])
                 self._after_breaks(close_up, quantity, side or 0, t[chosen], found, floor[chosen])
@@ -283,14 +283,14 @@ def _improve(rows: Floats, chosen: np.ndarray, others: Floats) -> None:
     """Replace the chosen estimates by others that have the smaller error, or are not noise.
 
     Of several pairs with like errors, one may agree with itself by chance. So an estimate that is
-    not plainly the better is taken to err by at least half its distance from the other.
+    not plainly the better is taken to err by at least its distance from the other.
     """
     logs, errors = rows[:, chosen]
     if (
         is_alike := (errors < others[1] + _PLAINLY) & (np.minimum(logs, others[0]) > -np.inf)
     ).any():
         with np.errstate(all="ignore"):
-            apart = others[0] + np.log(np.abs(others[0] - logs) / 2)
+            apart = others[0] + np.log(np.abs(others[0] - logs))
         others[1] = np.where(is_alike, np.maximum(others[1], apart), others[1])
     is_better = (others[1] < errors) | (logs == -np.inf) & (others[0] > -np.inf)
     rows[:, chosen[is_better]] = others[:, is_better]

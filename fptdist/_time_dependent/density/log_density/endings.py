@@ -76,7 +76,9 @@ def power_tail(progress: Sequence[Progress], outcomes: Outcomes, t: Floats) -> F
 
     An escape ends the steps once they have lost their digits, which may be within such a tail.
     """
-    ends = progress[max(len(progress) - STEPS_PER_DOUBLING, 0)], progress[-1]
+    # The last steps may have stalled, so the power is read over the last decade.
+    before = [now for now in progress if now.state.t < progress[-1].state.t / 10]
+    ends = (before or progress[:1])[-1], progress[-1]
     earlier, last = (float(now.log_rates[list(outcomes)].max()) for now in ends)
     power = (earlier - last) / math.log(ends[1].state.t / ends[0].state.t)
     if not 0 < power < _LOW_POWER:
