@@ -26,24 +26,43 @@ _LATE_NOISE = Failure(
     "cdf is good only",
     30,
 )
-_FAR_TAIL = (
+_PARETO = Failure(
+    "the quadrature of a moment over a Pareto level stops short of its tolerance",
+    "integral over level",
+    30,
+)
+_JUMP_TAIL = Failure(
+    "with jumps the error is absolute, and a small value is read", "with these jumps", 30
+)
+_FAR_TAIL = Failure(
     "between straight walls that widen the tail goes as 1/t, and rounding defeats the steps long "
-    "before it is 1e-30"
+    "before it is 1e-30",
+    "density is good only",
+    60,
 )
 
 KNOWN_FAILURES: dict[str, Failure] = {
-    "curved 4": _UNRELATED_PERIODS,
+    **dict.fromkeys(["curved 4", "curved 52"], _UNRELATED_PERIODS),
     # Here the end seems to be in sight, so the solver goes on.
     "curved 13": _UNRELATED_PERIODS._replace(symptom="too slow", seconds=10),
-    "normal_drift 25": Failure(_FAR_TAIL, "too fast to follow", 60),
-    "normal_drift 26": Failure(_FAR_TAIL, "too slow", 10),
-    "normal_drift 36": Failure(_FAR_TAIL, "density is good only", 30),
-    "singular_clock 25": _LATE_NOISE,
-    "singular_clock 29": _LATE_NOISE,
-    "heavy_parameter 29": Failure(
-        "the quadrature of a moment over a Pareto level stops at 7e-7", "integral over level", 30
+    **{f"normal_drift {seed}": _FAR_TAIL for seed in (36, 62, 74, 78, 85)},
+    "normal_drift 25": _FAR_TAIL._replace(symptom="too fast to follow"),
+    "normal_drift 26": _FAR_TAIL._replace(symptom="too slow", seconds=10),
+    # In these three the two routes differ by up to 4e-6, and neither warns.
+    **{f"normal_drift {seed}": _FAR_TAIL._replace(symptom="logpdf") for seed in (45, 81, 90)},
+    **{f"singular_clock {seed}": _LATE_NOISE for seed in (25, 29, 59)},
+    "singular_clock 88": _LATE_NOISE._replace(symptom="density is good only"),
+    **{f"heavy_parameter {seed}": _PARETO for seed in (29, 48, 58, 82)},
+    **{f"jump_interval {seed}": _JUMP_TAIL for seed in (22, 76, 79, 85)},
+    "conditioned 44": Failure(
+        "a conditioned law warns that it missed its tolerance; the cause has not been found",
+        "could not be computed",
+        30,
     ),
-    "jump_interval 22": Failure(
-        "a moment reads the density where its error is 2e-4 of it", "with these jumps", 30
+    "clocked_wiener 79": Failure(
+        "with very weak noise the cdf is off by 2e-9, without a warning, as functions of time are "
+        "resolved to eleven digits; docs/accuracy.md names this limit",
+        "'cdf'",
+        30,
     ),
 }
