@@ -129,10 +129,6 @@ class Family:
             backbone.close_ups["finer"] = pair
         return backbone.close_ups["finer"]
 
-    def _action(self, side: int) -> float:
-        """gap²/(2σ²): the limit of −t times the log of the density at a wall, as t falls to 0."""
-        return self.gaps[side] ** 2 / (2 * self._variance)
-
     @lazy
     def first_times(self) -> list[float]:
         """For each wall, a time by which arrivals should still be rarer than the least probability.
@@ -143,7 +139,7 @@ class Family:
         chunks, half = self.backbone.strip.chunks[:1], self._first_width / 2
         depth, times = _SPARE_DEPTH - self.log_least, []
         for side, gap in enumerate(self.gaps):
-            t = self._action(side) / depth
+            t = self.paths.action(side, self.backbone.strip) / depth
             for _ in range(3 if 0 < gap < math.inf else 0):
                 # A drift towards the wall lowers the tilt that is needed, and the depth with it.
                 tilt = best_tilt(chunks, side, SIGNS[side] * (1 - gap / half), t) / half
@@ -157,10 +153,11 @@ class Family:
         backbone = self.backbone
         wall = int(self.gaps[UPPER] < self.gaps[LOWER]) if side is None else side
         wide = octave // LAYER_OCTAVES * LAYER_OCTAVES
-        is_layer = octave < 0 and self._action(wall) < 4 * math.ldexp(backbone.aim.focus, wide)
+        earliest = math.ldexp(backbone.aim.focus, wide)
+        is_layer = octave < 0 and self.paths.action(wall, backbone.strip) < 4 * earliest
         if is_layer and self.paths.start is not None:
             # Where the density of starts vanishes at the wall, the others' errors swamp the layer.
-            variance = self._variance * math.ldexp(backbone.aim.focus, wide)
+            variance = self._variance * earliest
             is_layer = self._arriving_starts(wall, variance)[0] ** 2 < _STEEP_START * variance
         octave, octaves = (wide, LAYER_OCTAVES) if side is None or is_layer else (octave, 1)
         if (key := ("start", side, octave, octaves)) not in backbone.close_ups:

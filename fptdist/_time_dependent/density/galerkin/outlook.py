@@ -111,9 +111,8 @@ class Outlook:
             return unknown(len(t))
         backbone.checked.count_to(side, stop)
         rows = backbone.checked.read(Quantity.TO_COME, side, t)
-        if (
-            failed := np.flatnonzero(~solver.promise.is_kept(Quantity.TO_COME, t, rows, -np.inf))
-        ).size:
+        failed = np.flatnonzero(~solver.promise.is_kept(Quantity.TO_COME, t, rows, -np.inf))
+        if failed.size:
             # Where the backbone is rough, close-ups may give what has come so far.
             times = np.append(t[failed], stop)
             arrived = solver.rough_estimate(Quantity.ARRIVED, side, times)

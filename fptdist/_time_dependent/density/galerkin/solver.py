@@ -125,12 +125,10 @@ class GalerkinSolver:
             return math.inf
         log_share = least + _UNSEEN + math.log(EPS * self.backbone.aim.focus)
         end = self.backbone.fine.time_of_few(log_share - 1, t, _MANY_STEPS)
-        if (
-            end < t
-            and self.backbone.checked.read(Quantity.SURVIVAL, 0, np.array([end])).max() < log_share
-        ):
-            return end
-        return math.inf
+        if not end < t:
+            return math.inf
+        survival = self.backbone.checked.read(Quantity.SURVIVAL, 0, np.array([end]))
+        return end if survival.max() < log_share else math.inf
 
     def _after_the_end(self, quantity: Quantity, side: int, t: Floats) -> Floats:
         """An estimate for times that the backbone can't reach, if hardly a path is left by then."""
