@@ -30,6 +30,7 @@ def _checked_entry(value: Any, key: Any) -> np.ndarray:
         raise TypeError(f"{name} is a distribution; to draw it for each path, use Compound")
     if isinstance(value, list | tuple) and len({*map(_length, value)}) > 1:
         raise ValueError(f"{name} has rows of unequal length; for inputs in time, use Piecewise")
+    checks.refuse_masked(value, name)
     array = np.array(value)
     if array.dtype == object and all(isinstance(label, str) for label in array.flat):
         array = array.astype(str)

@@ -182,6 +182,7 @@ THREE = np.array([1.0, 2.0, 3.0])
     [
         ({"args": {"v": [1, 2], "b": 1, "w": 0}}, r"args\['w'\] is not used"),
         ({"args": {"v": [1, np.nan], "b": 1}}, r"args\['v'\] must be finite"),
+        ({"args": {"v": np.ma.masked_equal([1, 9], 9), "b": 1}}, r"args\['v'\] has masked"),
         ({"args": {"v": [[1, 2], [1]], "b": 1}}, r"args\['v'\] has rows of unequal length"),
         ({"args": {"v": [1, 2], "b": THREE}}, r"args\['v'\] \(2,\), args\['b'\] \(3,\)"),
         ({"args": {"v": 1, "b": 1, "t": 1}}, r"args\['t'\] would be taken for"),
