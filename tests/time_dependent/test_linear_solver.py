@@ -104,6 +104,24 @@ def test_against_the_log_density_solver(drift, leak, x0, shape, bend):
     assert_allclose(dist.at_upper.cdf(t), np.exp(plain.log_before((1,), t)), rtol=0, atol=2e-9)
 
 
+@pytest.mark.parametrize("shape", [0.11, 0.05])
+def test_walls_that_fall_from_far_away_onto_a_strong_leak(shape):
+    def wall(t):
+        return 0.3 * np.exp(0.35 * (1 - (t / 0.4) ** shape) / shape)
+
+    def later(t):
+        """No path can tell it from the wall, and its start is one that any solver follows."""
+        return wall(np.hypot(t, 1e-3 * np.exp(-(t / 1e-3))))
+
+    dist, peer = (
+        fd.IntervalExit(lambda x: 2 - 40 * x, 0, lambda t, f=f: -f(t), f) for f in (wall, later)
+    )
+    t = np.array([0.1, 0.4, 1])
+    plain = LogDensitySolver(peer._passage.equation, DEFAULT_TOLERANCE, 0.0)
+    assert_allclose(dist.at_upper.logpdf(t), plain.log_density((1,), t), rtol=0, atol=2e-6)
+    assert solvers_of(dist) == "linear"
+
+
 @pytest.mark.parametrize("dip", [0, 0.6])
 def test_a_wall_that_sets_off_at_an_infinite_speed(dip):
     """It is made straight at first, but only while no path can reach it, however briefly."""

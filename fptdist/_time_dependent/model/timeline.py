@@ -140,7 +140,8 @@ class Timeline:
         """Edges from `start` to about `stop`, and the declared breaks; None if halving fails."""
         equation = self._equation
         if equation.first_width < math.inf:
-            times = start + (stop - start) * _GLANCE
+            first = self._first_cut if start < self._first_cut < stop else start
+            times = first + (stop - first) * _GLANCE
             widths = equation.width(times)
             if extremes(widths)[0] < (least := _NARROWED * widths[0]):
                 stop = float(times[max(int(np.argmax(widths < least)) - 1, 1)])

@@ -14,6 +14,7 @@ import numpy as np
 
 from ...._core.tolerance import Tolerance
 from ...._numerics.arrays import EPS, ArrayFunction, Floats
+from ...._numerics.chebyshev import TERMS
 from ...._utils.callables import suppress_faults
 from ...._utils.lazy import without_lazy
 from ...model.equation import SIGNS, Equation
@@ -53,11 +54,16 @@ class QuietStart(NamedTuple):
     def holds(self, straightened: Equation, table: Chunk, depth: float) -> bool:
         """Whether paths reach neither kind of wall by `end`, but for a chance of exp(−`depth`).
 
-        No Chebyshev series exceeds the sum of its terms' sizes, which bounds the coefficients.
+        No Chebyshev series in ξ exceeds the sum of its terms' sizes. Only the drift away from the
+        start counts, which leaves out the slope of a leak.
         """
-        lengths = np.diff(np.minimum(table.times, self.end))
-        bounds = lengths @ np.abs(table.series[:, 2:]).sum(axis=2)
-        reach = bounds[::2].sum() + math.sqrt(2 * depth * bounds[1::2].sum())
+        count = TERMS * int(np.searchsorted(table.times, self.end))
+        rows = table.values[:, :count]
+        (low, high, mean, _, slope), sizes = rows[:5], np.abs(rows)
+        start = (2 * straightened.start - low - high) / (high - low)
+        outward = np.abs(mean + slope * start) + np.maximum(slope, 0) * (1 + np.abs(start))
+        speed, variance = (outward + sizes[6::2].sum(axis=0)).max(), sizes[3::2].sum(axis=0).max()
+        reach = speed * self.end + math.sqrt(2 * depth * variance * self.end)
         return bool(table.times[-1] >= self.end and reach < min(self.room, straightened.gap))
 
 
