@@ -6,13 +6,13 @@ logarithm, or the log of odds. That is interpolated where it can be, and else co
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 from scipy.special import log_expit
 
-from .._core.density.law import Law
+from .._core.density.law import Follower, Law, Logs
 from .._core.tolerance import DEFAULT_TOLERANCE, Tolerance
 from .._numerics.arrays import Floats, Indices, log_complement
 from .._utils.lazy import lazy
@@ -119,16 +119,25 @@ class Batch(Law):
     def take(self, index: Indices) -> Law:
         return type(self)(self._members, self._choice[index])
 
+    def _law_of_element(self, index: int) -> Law:
+        return self._members.law_of(self._members.sets[self._choice[index]])
+
+    def _by_set(self, wanted: Indices) -> Iterator[Indices]:
+        """The `wanted` elements, in groups that have one set each."""
+        # NumPy sorts short integers by their digits, which is five times as fast.
+        labels = self._choice[wanted].astype(np.min_scalar_type(len(self._members.sets)))
+        order = wanted[labels.argsort(kind="stable")]
+        sets, first = self._choice[order], 0
+        while first < len(sets):
+            yield (group := order[first : sets.searchsorted(sets[first], side="right")])
+            first += len(group)
+
     def solve_each(
         self, value_of: Callable[[Law, Indices], Any], values: Floats, wanted: Indices
     ) -> Floats:
         """Fill in the `wanted` elements, from the law of each one's own set."""
-        members, order = self._members, wanted[self._choice[wanted].argsort(kind="stable")]
-        sets, first = self._choice[order], 0
-        while first < len(sets):
-            run = order[first : sets.searchsorted(sets[first], side="right")]
-            values[run] = value_of(members.law_of(members.sets[sets[first]]), run)
-            first += len(run)
+        for group in self._by_set(wanted):
+            values[group] = value_of(self._law_of_element(group[0]), group)
         return values
 
     def _solve_all(self, value_of: Callable[[Law, Indices], Any]) -> Floats:
@@ -249,6 +258,24 @@ class Batch(Law):
         if self._members.sets.may_interpolate:
             return self.logpdf(t)
         return self._solve_all(lambda law, i: law.logpdf_in_sum(t[i], floors[i]))
+
+    def follower(self, logs: Logs) -> Follower | None:
+        if self._members.sets.may_interpolate:
+            return None
+        groups = list(self._by_set(np.arange(len(logs.t))))
+        followers = [self._law_of_element(i[0]).follower(logs.take(i)) for i in groups]
+        parts = [(i, follow) for i, follow in zip(groups, followers, strict=True) if follow]
+
+        def changes(other: Law) -> Floats:
+            found = logs.unknown()
+            if isinstance(other, Batch):
+                for group, follow in parts:
+                    # Sets that are equal here may differ there.
+                    if (other._choice[group] == other._choice[group[0]]).all():
+                        found[group] = follow(other._law_of_element(group[0]))
+            return found
+
+        return changes if len(parts) == len(groups) else None
 
     def loghazard(self, t: Floats) -> Floats:
         return self._of_time(lambda law, t: law.loghazard(t), t)

@@ -7,7 +7,7 @@ the Laplace transform. Moments given τ < ∞ are averaged with the weights P(wa
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence, Sized
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any
 
@@ -21,14 +21,6 @@ from .delayed import Thinned
 
 # A part that is too rare for its probability to be a float can't move a moment.
 _LOG_RAREST = -700
-
-
-def log_floor_share(parts: Sized) -> float:
-    """The log of the share of a sum beside which each of its parts must be accurate.
-
-    The errors of all the parts then add no more than a tenth to what the sum is allowed.
-    """
-    return -math.log(10 * len(parts))
 
 
 class FiniteMixture(CompositeLaw):
@@ -128,19 +120,23 @@ class FiniteMixture(CompositeLaw):
 class WeightedMixture(FiniteMixture):
     """Each path takes one of `parts`, whose shares sum to 1, and may then still never arrive.
 
-    A density need be accurate only beside those before it, so the dearest parts should come last.
+    A density need be accurate only beside exp(`log_floor_share`) times the sum of those before it,
+    so the dearest parts should come last.
     """
 
     _parts: Sequence[Thinned]
 
-    def __init__(self, parts: Sequence[Thinned]) -> None:
+    def __init__(self, parts: Sequence[Thinned], log_floor_share: float = -math.inf) -> None:
         super().__init__(parts, certain=False)
+        self._log_floor_share = log_floor_share
         if any(np.any(part.t_max < np.inf) for part in parts):
             ends = (np.where(part.log_share > -np.inf, part.t_max, 0.0) for part in parts)
             self.t_max = reduce(np.maximum, ends)[()]
 
     def take(self, index: Indices) -> Law:
-        return WeightedMixture([part.take(index) for part in self._parts]) if self.shape else self
+        if not self.shape:
+            return self
+        return WeightedMixture([part.take(index) for part in self._parts], self._log_floor_share)
 
     @lazy
     def log_hit(self) -> Any:
@@ -153,7 +149,7 @@ class WeightedMixture(FiniteMixture):
     def logpdf(self, t: Floats) -> Floats:
         logs = self._parts[0].logpdf(t)
         for part in self._parts[1:]:
-            logs = np.logaddexp(logs, part.logpdf_in_sum(t, logs + log_floor_share(self._parts)))
+            logs = np.logaddexp(logs, part.logpdf_in_sum(t, logs + self._log_floor_share))
         return logs
 
     def _sum_of_arrivals(self, t: Floats) -> Floats:

@@ -17,7 +17,7 @@ _FAR_PROBABILITIES = np.array([1e-8, 1e-11, 1e-14])
 class VariableLaw(Law):
     """The variable less `origin`, for its parameter sets `sets`; by default, for all of them."""
 
-    log_hit = 0.0
+    log_hit, is_formula = 0.0, True
 
     def __init__(self, variable: Variable, origin: Floats, sets: Indices | None = None) -> None:
         self.variable, self._origins = variable, origin

@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+# The change in a term that is less than this share of its floor is lost in the error of a gradient.
+LOG_UNSEEN_CHANGE = math.log(1e-7)
+
 
 class Tolerance(NamedTuple):
     """The accuracy of a pdf, a cdf and an sf. The defaults are those of docs/accuracy.md."""

@@ -9,9 +9,7 @@ import numpy as np
 from .._core.tolerance import DEFAULT_TOLERANCE
 from .._numerics.arrays import Floats, Indices
 from .._numerics.duals import Dual
-from .._passages.component import Component
 from .._passages.derivatives import Fixed, Function, NotDifferentiable, Path, Site, log_between
-from .._passages.passage import Passage
 from .._utils.fingerprint import ChangedFunctionError
 from .._utils.lazy import without_lazy
 from .access import EVALUATORS, inherits
@@ -32,9 +30,11 @@ class Differentiable:
         All the inputs, in one flat array.
     slices
         The place of each input in `values`, by its path.
-    layout, fixed
-        The inputs' paths and sizes, and snapshots of the parts that have derivatives in time
-        alone. Two distributions that agree in both differ in nothing but `values`.
+    leaves
+        The parts that have derivatives in time alone, by their paths.
+    layout, snapshots
+        The inputs' paths and sizes, and the arguments of the `leaves`. Two distributions that agree
+        in both differ in nothing but `values`.
     """
 
     def __init__(self, dist: Any) -> None:
@@ -42,7 +42,8 @@ class Differentiable:
             raise NotDifferentiable
         self._dist, self._root = dist, dist._as_component()
         inputs = self._root.inputs(np.zeros(()))
-        self.fixed = [item for item in inputs.values() if isinstance(item, Fixed)]
+        self.leaves = {p[:-1]: item for p, item in inputs.items() if isinstance(item, Fixed)}
+        self.snapshots = {path: leaf.snapshot for path, leaf in self.leaves.items()}
         arrays = {p: np.ravel(item) for p, item in inputs.items() if not isinstance(item, Fixed)}
         self.layout = tuple((path, array.size) for path, array in arrays.items())
         stops = np.cumsum([array.size for array in arrays.values()]).tolist()
@@ -52,6 +53,11 @@ class Differentiable:
         self.values = np.concatenate([*arrays.values()], dtype=float)
         # An infinite deadline has no slope, but its differences would be nan.
         self.values[np.isinf(self.values)] = 0
+
+    @property
+    def is_solved(self) -> bool:
+        """Whether any part takes a numerical solver."""
+        return any(leaf.is_solved for leaf in self.leaves.values())
 
     def own_inputs(self) -> dict[str, slice]:
         """The places of the constructor's arguments, if they are the inputs just as they stand."""
@@ -83,7 +89,7 @@ class Differentiable:
 def is_analytic(dist: Any) -> bool:
     """Whether the distribution is made of closed forms and SciPy's, so that it needs no solver."""
     try:
-        return not any(part.is_solved for part in Differentiable(dist).fixed)
+        return not Differentiable(dist).is_solved
     except NotDifferentiable:
         return False
 
@@ -107,27 +113,9 @@ class Neighbourhood:
 
     def apply(self, function: Callable[[Any], T], neighbour: Any) -> T:
         """A function of the neighbour, which takes the centre's solutions, or else its meshes."""
-        if component := self._near(neighbour):
+        if self._centre is not None and inherits(type(neighbour), EVALUATORS):
             with suppress(ChangedFunctionError):
-                return function(_with_passage(neighbour, component.passage))
+                twin = without_lazy(neighbour)
+                twin._passage = neighbour._as_component().near(self._centre).passage
+                return function(twin)
         return function(neighbour)
-
-    def apply_if_smooth(self, function: Callable[[Any], T], neighbour: Any) -> T | None:
-        """As `apply`, but None unless no choice of mesh will show in the difference."""
-        with suppress(ChangedFunctionError):
-            if (component := self._near(neighbour)) and component.is_smooth:
-                return function(_with_passage(neighbour, component.passage))
-        return None
-
-    def _near(self, neighbour: Any) -> Component | None:
-        if self._centre is None or not inherits(type(neighbour), EVALUATORS):
-            return None
-        with suppress(ChangedFunctionError):
-            return neighbour._as_component().near(self._centre)
-        return None
-
-
-def _with_passage(dist: Distribution, passage: Passage) -> Distribution:
-    twin = without_lazy(dist)
-    twin._passage = passage
-    return twin

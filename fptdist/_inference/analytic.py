@@ -5,13 +5,71 @@ from typing import Any
 import numpy as np
 
 from .._distributions.differentiable import Differentiable
+from .._numerics import duals
 from .._numerics.arrays import Floats, Indices
 from .._numerics.duals import Dual
+from .._passages.derivatives import Path, Reading
+from .._utils.lazy import lazy
 from .observations import Observations
 
 
-def differentiate(dist: Differentiable, data: Observations) -> Dual:
-    """Each row's weighted log-likelihood, with its derivatives."""
+class Expansion:
+    """The terms under `dist`, to first order in its inputs and in the readings of its leaves."""
+
+    def __init__(self, dist: Any, data: Observations) -> None:
+        self.inputs, self._data = Differentiable(dist), data
+
+    @lazy
+    def _dual(self) -> Dual:
+        return _differentiate(self.inputs, self._data)
+
+    @property
+    def terms(self) -> Floats:
+        """Each row's weighted log-likelihood."""
+        return self._dual.value
+
+    @lazy
+    def _readings(self) -> dict[Reading, Floats]:
+        """The derivatives of the terms in each reading, in the rows that it has."""
+        slopes = self._dual.slopes.items()
+        return {key: its[key.site.rows] for key, its in slopes if isinstance(key, Reading)}
+
+    @lazy
+    def slopes(self) -> dict[Path, Floats]:
+        """The terms' derivatives in the inputs, directly and through the times of readings."""
+        slopes = {key: its for key, its in self._dual.slopes.items() if key not in self._readings}
+        for reading, outer in self._readings.items():
+            inner = Dual(reading.value, reading.slopes())
+            for path, slope in duals.chained(None, [(outer, inner)]).slopes.items():
+                slopes.setdefault(path, np.zeros(self._data.count))[reading.site.rows] += slope
+        return slopes
+
+    def change(self, neighbour: Any) -> Floats | None:
+        """The change in the terms for a distribution close by; None or nan unless it is smooth.
+
+        Only the leaves that differ are solved again, on this one's meshes and at the times read.
+        """
+        own, other, changes = self.inputs, Differentiable(neighbour), np.zeros(self._data.count)
+        if other.layout != own.layout or other.leaves.keys() != own.leaves.keys():
+            return None
+        for path, leaf in other.leaves.items():
+            if leaf.snapshot != own.snapshots[path]:
+                readings = [reading for reading in self._readings if reading.site.path == path]
+                if not all(reading.follower for reading in readings):
+                    return None
+                near = leaf.passage.near(own.leaves[path].passage)
+                for reading in readings:
+                    assert reading.follower is not None
+                    change = reading.follower(near.outcome_law(reading.outcome))
+                    changes[reading.site.rows] += self._readings[reading] * change
+        shifts = other.values - own.values
+        for path, slopes in self.slopes.items() if shifts.any() else ():
+            shift = shifts[own.slices[path]]
+            changes += slopes * shift if shift.any() else 0.0
+        return changes
+
+
+def _differentiate(dist: Differentiable, data: Observations) -> Dual:
     terms = np.zeros(data.count)
     slopes: dict[Any, Floats] = {}
 

@@ -2,7 +2,8 @@
 
 A distribution has derivatives in its *inputs*: the arguments of its closed forms, its weights and
 its delays. For a parameter that moves only those, they are chained with differences of the inputs,
-which cost no density. For any other parameter the log-likelihoods themselves are differenced.
+which cost no density. A parameter that moves a part which depends on time takes one difference of
+that part, on a mesh that is held still. For any other, the log-likelihoods are differenced.
 
 Most models are linear in most parameters, as in ``v[subject] + b * theta``. Their Jacobians are
 kept, and at each new point one call of the model, in an irregular direction, checks them all.
@@ -14,13 +15,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._distributions.differentiable import Differentiable, Neighbourhood, is_analytic
+from .._distributions.differentiable import Differentiable, Neighbourhood
 from .._numerics.arrays import Floats, Indices
 from .._passages.derivatives import NotDifferentiable
-from .._utils.fingerprint import short_lived
+from .._utils.checks import all_finite
+from .._utils.fingerprint import ChangedFunctionError, short_lived
 from .._utils.warning import muted, warn
 from ..exceptions import AccuracyError
-from .analytic import differentiate
+from .analytic import Expansion
 from .differences import (
     ACCEPTABLE_ERROR,
     INPUTS,
@@ -38,9 +40,11 @@ from .terms import log_likelihoods
 Params = Mapping[str, Any]
 
 # On a mesh that is held still the terms are smooth to 1e-12. So one difference is good to about
-# 1e-5 if it changes them by an amount in this range. These steps, relative to the parameter, are
-# tried in turn, the second for one of little effect.
-_SMOOTH_CHANGES, _SMOOTH_STEPS = (5e-8, 3e-5), (2e-6, 4e-5)
+# 1e-5 if it changes them by an amount in this range. A step that misses it aims at the last.
+_LEAST_CHANGE, _GREATEST_CHANGE, _AIMED_CHANGE = 5e-8, 3e-5, 2e-7
+# Steps relative to the parameter: the first; the least that its rounding allows; and the longest
+# that the model's curvature allows, on one side and on both.
+_FIRST_STEP, _LEAST_STEP, _LONGEST_FORWARD, _LONGEST_CENTRAL = 2e-6, 1e-10, 4e-5, 3e-3
 
 
 class Chain(NamedTuple):
@@ -107,48 +111,46 @@ class Differentiator:
 
     def linearise(self, params: Params, dist: Any) -> Linearisation:
         """The terms and their derivatives at `params`, for which the model has just made `dist`."""
-        neighbourhood = Neighbourhood(dist)
+        neighbourhood, expansion = Neighbourhood(dist), None
         try:
-            terms, chains = self._through_inputs(params, dist)
+            expansion = Expansion(dist, self._data)
+            # These keep all their digits where a difference of probabilities cancels.
+            terms = self._terms_of(dist) if self._data.intervals else expansion.terms
+            chains = self._through_inputs(params, expansion) if np.isfinite(terms.sum()) else []
         except NotDifferentiable:
-            terms, chains = self._terms_of(dist), []
+            expansion, terms, chains = None, self._terms_of(dist), []
         left = [name for name in params if not (chains and name in chains[0].jacobians)]
-        if left and np.isfinite(terms).all():
-            # Closed forms are cheap enough for checked differences, and intervals are quadratures.
-            is_dear = not self._data.intervals and not is_analytic(dist)
+        if not (left and np.isfinite(terms).all()):
+            return Linearisation(params, terms, chains)
+        jacobians = {}
+        # Closed forms are cheap enough for checked differences, and intervals are quadratures.
+        if expansion and expansion.inputs.is_solved and not self._data.intervals:
+            held = ((name, self._on_held_mesh(params, name, expansion)) for name in left)
+            jacobians = {name: jacobian for name, jacobian in held if jacobian}
+        if left := [name for name in left if name not in jacobians]:
             # A difference is smooth only if both its ends take the same route.
-            here = self._terms_of(dist) if chains else terms
-            jacobians = {
-                name: (is_dear and self._on_held_mesh(params, name, here, neighbourhood))
-                or self._of_terms(params, name, here, neighbourhood)
-                for name in left
-            }
-            identity = slice(0, len(terms)), np.ones(len(terms))
-            chains.append(Chain(jacobians, [identity], len(terms)))
-        return Linearisation(params, terms, chains)
+            here = self._terms_of(dist) if expansion else terms
+            jacobians |= {name: self._of_terms(params, name, here, neighbourhood) for name in left}
+        identity = slice(0, len(terms)), np.ones(len(terms))
+        return Linearisation(params, terms, [*chains, Chain(jacobians, [identity], len(terms))])
 
     def _terms_of(self, dist: Any) -> Floats:
         return log_likelihoods(dist, self._data)
 
-    def _through_inputs(self, params: Params, dist: Any) -> tuple[Floats, list[Chain]]:
-        """The terms, and the chain of those parameters that move nothing but inputs."""
-        inputs = Differentiable(dist)
+    def _through_inputs(self, params: Params, expansion: Expansion) -> list[Chain]:
+        """The chain of those parameters that move nothing but inputs, if any do."""
+        inputs = expansion.inputs
         if not (
             names := [n for n in params if n not in self._beyond_inputs.get(inputs.layout, ())]
         ):
-            raise NotDifferentiable
-        terms, slopes = differentiate(inputs, self._data)
-        if self._data.intervals:
-            # These keep all their digits where a difference of probabilities cancels.
-            terms = self._terms_of(dist)
-        if not np.isfinite(terms.sum()):
-            return terms, []
+            return []
+        # The distribution is read before the model is called again, which may change its functions.
+        parts = [(inputs.slices[path], its) for path, its in expansion.slopes.items()]
         own = inputs.own_inputs() if self._is_class else {}
         if own.keys() >= params.keys():
             jacobians = {name: _identity(own[name]) for name in params}
         else:
             jacobians = self._of_inputs(params, names, inputs)
-        parts = [(inputs.slices[path], its) for path, its in slopes.items()]
         for part, its in parts:
             if not np.isfinite(its.sum()):
                 jacobians = {
@@ -156,7 +158,7 @@ class Differentiator:
                     for name, jacobian in jacobians.items()
                     if not np.any((part.start <= jacobian.outputs) & (jacobian.outputs < part.stop))
                 }
-        return terms, [Chain(jacobians, parts, len(inputs.values))]
+        return [Chain(jacobians, parts, len(inputs.values))]
 
     def _of_inputs(
         self, params: Params, names: list[str], inputs: Differentiable
@@ -167,7 +169,7 @@ class Differentiator:
             other = Differentiable(self._build(moved))
             if other.layout != inputs.layout:
                 raise NotDifferentiable
-            if other.fixed != inputs.fixed:
+            if other.snapshots != inputs.snapshots:
                 raise _SolvedPartChanged
             return other.values
 
@@ -219,25 +221,36 @@ class Differentiator:
             return {}
         return {name: whole.columns(*edges[i : i + 2]) for i, name in enumerate(names)}
 
-    def _on_held_mesh(
-        self, params: Params, name: str, terms: Floats, neighbourhood: Neighbourhood
-    ) -> Jacobian | None:
+    def _on_held_mesh(self, params: Params, name: str, expansion: Expansion) -> Jacobian | None:
         """The Jacobian of the terms in one number, if one difference on a held mesh gives it."""
+        value, data = np.ravel(params[name]), self._data
+        if len(value) > 1:
+            return None
+        unit = np.where(value == 0, 1.0, np.abs(value))
 
         def outputs(moved: Params) -> Floats | None:
-            return neighbourhood.apply_if_smooth(self._terms_of, self._build(moved))
+            with suppress(NotDifferentiable, ChangedFunctionError):
+                return expansion.change(self._build(moved))
+            return None
 
-        value, data = np.ravel(params[name]), self._data
-        for share in _SMOOTH_STEPS if len(value) == 1 else ():
-            moved = value + share * np.where(value == 0, 1.0, np.abs(value))
-            if (there := _quietly(outputs, _replaced(params, {name: moved}))) is None:
+        def secant(share: float) -> Floats | None:
+            moved = value + share * unit
+            changes = _quietly(outputs, _replaced(params, {name: moved}))
+            return (
+                changes / (moved - value) if changes is not None and all_finite(changes) else None
+            )
+
+        share = _FIRST_STEP
+        for _ in range(2):
+            if (slopes := secant(share)) is None:
                 break
-            change = np.linalg.norm(data.per_root_weight(there - terms)) / np.sqrt(data.total)
-            if not change < _SMOOTH_CHANGES[1]:
-                break
-            if change > _SMOOTH_CHANGES[0]:
-                rows, step = np.arange(len(terms)), moved - value
-                return Jacobian(rows, np.zeros_like(rows), (there - terms) / step, step)
+            size = np.linalg.norm(data.per_root_weight(slopes * share * unit)) / data.total**0.5
+            if _LEAST_CHANGE < size < _GREATEST_CHANGE:
+                if (other := secant(-share) if share > _LONGEST_FORWARD else slopes) is None:
+                    break
+                rows = np.arange(data.count)
+                return Jacobian(rows, np.zeros_like(rows), (slopes + other) / 2, share * unit)
+            share = np.clip(share * _AIMED_CHANGE / size, _LEAST_STEP, _LONGEST_CENTRAL)
         return None
 
     def _of_terms(

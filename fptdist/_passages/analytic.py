@@ -16,7 +16,6 @@ class AnalyticPassage(Passage):
     """A subclass keeps its arguments by name in `arguments`, and writes `log_gradient`."""
 
     arguments: dict[str, Any]
-    is_smooth = True
 
     @abstractmethod
     def log_gradient(self, function: Function, t: Any, side: Any = None) -> LogGradient:

@@ -55,8 +55,11 @@ def distinct_rows(columns: Mapping[str, Any]) -> tuple[Floats, Indices]:
         table[i] = column
     table = table.reshape(len(columns), -1)
     varying = table[[np.size(column) != 1 for column in columns.values()]]
-    order = np.lexsort(varying[::-1]) if len(varying) else np.zeros(1, dtype=np.intp)
-    ranked, is_new = varying[:, order], np.ones(len(order), dtype=bool)
+    if len(varying) > 1:
+        order = np.lexsort(varying[::-1])
+    else:  # One key needs no stable sort, which takes five times as long.
+        order = (varying if len(varying) else table)[0].argsort()
+    ranked, is_new = varying.take(order, axis=1), np.ones(len(order), dtype=bool)
     is_new[1:] = (ranked[:, 1:] != ranked[:, :-1]).any(axis=0)
     choice = np.empty(len(order), dtype=np.intp)
     choice[order] = np.cumsum(is_new) - 1
@@ -132,7 +135,7 @@ class BatchPassage(CompositePassage):
         if not isinstance(centre, BatchPassage) or centre.shape != self.shape:
             return self
         (sets, choice), (others, their_choice) = self._distinct, centre._distinct
-        if max(len(sets), len(others)) >= MANY:
+        if sets.may_interpolate or others.may_interpolate:
             return self  # The nodes of two interpolants don't pair off.
         partners = np.empty(len(sets), dtype=np.intp)
         partners[choice] = their_choice
@@ -142,11 +145,8 @@ class BatchPassage(CompositePassage):
             index = indices[tuple(numbers.values())]
             return sets[index].near(others[partners[index]])
 
-        return self.replaced(_distinct=(ParameterSets(build, sets.names, sets.rows), choice))
-
-    @property
-    def is_smooth(self) -> bool:
-        return len(self._distinct[0]) < MANY and all(member.is_smooth for member in self.members())
+        moved = ParameterSets(build, sets.names, sets.rows, discrete=sets.names)
+        return self.replaced(_distinct=(moved, choice))
 
     def builders(self) -> Builders:
         return {kind: self.sampler for member in self.members() for kind in member.builders()}

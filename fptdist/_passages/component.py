@@ -51,8 +51,6 @@ class Component:
     options: Method | None = None
     # Of the arguments that made the passage. The default is equal to no other.
     snapshot: Any = field(default_factory=object)
-    # Whether `near` found the passage to be the very one of its centre.
-    is_unmoved: bool = False
 
     def changed(self, change: Change) -> Component:
         """The component with its passage changed; itself, if that stays the same."""
@@ -65,12 +63,8 @@ class Component:
         Under a `deadline` two passages with the same arguments may have been cut differently.
         """
         if deadline == math.inf and self.snapshot == centre.snapshot:
-            return replace(self, passage=centre.passage, is_unmoved=True)
-        return replace(self, passage=self.passage.near(centre.passage), is_unmoved=False)
-
-    @property
-    def is_smooth(self) -> bool:
-        return self.is_unmoved or self.passage.is_smooth
+            return replace(self, passage=centre.passage)
+        return replace(self, passage=self.passage.near(centre.passage))
 
     def inputs(self, start: Floats) -> dict[Path, Any]:
         """The passage's inputs, if the delay begins at `start`."""
@@ -143,10 +137,6 @@ class Combination(CompositePassage):
         deadline = min(self.deadline, centre.deadline)
         return self.replaced(_components=[own.near(other, deadline) for own, other in pairs])
 
-    @property
-    def is_smooth(self) -> bool:
-        return all(component.is_smooth for component in self._components)
-
     def inputs(self, start: Floats, snapshot: Any) -> dict[Path, Any]:
         parts = (prefixed(i, part.inputs(start)) for i, part in enumerate(self._components))
         return {path: value for part in parts for path, value in part.items()}
@@ -206,7 +196,7 @@ class Combination(CompositePassage):
 class VariablePassage(Passage):
     """A distribution of SciPy, less `origin`. Every method means SciPy's own sampler."""
 
-    is_closed_form = is_smooth = True
+    is_closed_form = True
 
     def __init__(self, variable: Variable, origin: Floats) -> None:
         self._variable, self._origin, self.shape = variable, origin, variable.shape
@@ -215,7 +205,7 @@ class VariablePassage(Passage):
         return VariableLaw(self._variable, self._origin)
 
     def inputs(self, start: Floats, snapshot: Any) -> dict[Path, Any]:
-        return {("loc",): start, ("fixed",): Fixed(snapshot, is_solved=False)}
+        return {("loc",): start, ("fixed",): Fixed(self, snapshot, is_solved=False)}
 
     def sampler(self, options: Method | None) -> Sampler:
         nothing = Part(Constant(0.0), np.zeros(1, dtype=np.intp))

@@ -95,10 +95,6 @@ class ConditionedPassage(CompositePassage):
             return self
         return self.replaced(_passage=self._passage.near(centre._passage))
 
-    @property
-    def is_smooth(self) -> bool:
-        return self._passage.is_smooth
-
     def inputs(self, start: Floats, snapshot: Any) -> dict[Path, Any]:
         deadline = start + self._limits.reshape(self.shape)
         return {("t_max",): deadline, **prefixed(0, self._passage.inputs(start, snapshot))}

@@ -2,6 +2,8 @@
 
 A combined passage is a tree. Its *inputs* are the numbers in which it has derivatives: the
 arguments of its closed forms, its weights and deadlines, and the time at which each leaf starts.
+A leaf that is solved has no derivatives in its arguments, so its own logs stand in for them: the
+whole has derivatives in each `Reading` of such a leaf.
 """
 
 from __future__ import annotations
@@ -12,12 +14,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._closed_form.density.gradients import Function as Function
 from .._combinators.delayed import Delayed
-from .._core.density.law import Law
+from .._core.density.law import Follower, Law, Logs
+from .._core.density.law import Function as Function
+from .._core.tolerance import LOG_UNSEEN_CHANGE
 from .._numerics import duals
 from .._numerics.arrays import Floats, Indices
 from .._numerics.duals import Dual
+from .._utils.lazy import lazy
 
 # The indices of the components on the way from the root of the tree, and then an input's name.
 Path = tuple[int | str, ...]
@@ -33,8 +37,9 @@ class NotDifferentiable(Exception):
 
 
 class Fixed(NamedTuple):
-    """In place of inputs, a snapshot of the arguments of a leaf that has no derivatives in them."""
+    """In place of inputs, a leaf that has no derivatives in its arguments, and their snapshot."""
 
+    passage: Any
     snapshot: Any
     # Whether the leaf takes a numerical solver, as SciPy's distributions do not.
     is_solved: bool = True
@@ -70,27 +75,69 @@ def prefixed(step: int | str, inputs: dict[Path, Any]) -> dict[Path, Any]:
     return {(step, *path): value for path, value in inputs.items()}
 
 
-def log_with_time_slope(law: Law, function: Function, t: Any, site: Site) -> tuple[Floats, Floats]:
-    """The log of any law's pdf, cdf or sf in some rows, and its derivative in t."""
+class Reading:
+    """The log of the pdf, cdf or sf of a solved leaf's `outcome`, at a time for each row of a site.
 
-    def log(name: str, times: Floats, *others: Any) -> Floats:
-        sets, *arguments = (a.flatten() for a in np.broadcast_arrays(rows, times, *others))
-        own = law.take(sets)
-        return getattr(Delayed(own, 0.0, own.shape), name)(*arguments).reshape(times.shape)
+    Its slope in time, and its change with the leaf's arguments, are found only when asked for.
+    """
 
-    # A deadline that all rows share is evaluated once.
-    rows = site.rows if math.prod(law.shape) > 1 else np.zeros(1, dtype=np.intp)
-    t = np.broadcast_arrays(t, rows, site.floors if function == "pdf" else 0)[0]
-    if function != "pdf":
-        value = log(f"log{function}", t)
-        return value, duals.share(log("logpdf", t), value) * (1 if function == "cdf" else -1)
-    step = _TIME_STEP * t
-    before, value, after = log("logpdf_in_sum", np.array([t - step, t, t + step]), site.floors)
-    # At an end of the support the difference is one-sided.
-    changes = np.array([value - before, after - value])
-    usable = np.isfinite(changes)
-    mean = np.where(usable, changes, 0).sum(axis=0) / usable.sum(axis=0)
-    return value, np.where(value > -np.inf, mean / step, 0.0)
+    def __init__(self, law: Law, function: Function, outcome: Any, t: Dual, site: Site) -> None:
+        self._law, self._function, self.outcome, self.site = law, function, outcome, site
+        # A deadline that all rows share is evaluated once.
+        sets = site.rows if math.prod(law.shape) > 1 else np.zeros(1, dtype=np.intp)
+        floors = site.floors if function == "pdf" else -np.inf
+        self._times = t
+        self._t, self._sets, self._floors = np.broadcast_arrays(t.value, sets, floors)
+        self.value = self._log(function, self._t, self._sets, self._floors)
+
+    def _log(self, function: Function, t: Floats, sets: Any, floors: Any) -> Floats:
+        """The log of any of the law's functions, within its support or not."""
+        law = self._law.take(sets)
+        whole = Delayed(law, 0.0, law.shape)
+        if function == "pdf":
+            return whole.logpdf_in_sum(t, floors)
+        return whole.logcdf(t) if function == "cdf" else whole.logsf(t)
+
+    @lazy
+    def _seen(self) -> Indices:
+        """The places of the values whose changes can show in their sums, in order of time."""
+        order = self._t.argsort()
+        return order[((self.value > self._floors + LOG_UNSEEN_CHANGE) & (self._t > 0))[order]]
+
+    def slopes(self) -> dict[Path, Floats]:
+        """The value's derivatives in the inputs that move its times."""
+        by_time, seen = np.zeros(self.value.shape), self._seen
+        t, sets, floors, value = (a[seen] for a in (self._t, self._sets, self._floors, self.value))
+        if self._function == "pdf":
+            step = _TIME_STEP * t
+            twice = (np.concatenate([array, array]) for array in (sets, floors))
+            logs = self._log("pdf", np.concatenate([t - step, t + step]), *twice)
+            before, after = value - logs[: len(t)], logs[len(t) :] - value
+            # At an end of the support the difference is one-sided.
+            mean = np.where(np.isfinite(after), (before + after) / 2, before)
+            by_time[seen] = np.where(np.isfinite(before), mean, after) / step
+        else:
+            rate = np.exp(self._log("pdf", t, sets, floors) - value)
+            by_time[seen] = rate if self._function == "cdf" else -rate
+        return self.site.leaf(self.value, by_time, self._times).slopes
+
+    @lazy
+    def follower(self) -> Follower | None:
+        """How the value changes with the leaf's law, at the same times; None if never smoothly."""
+        seen, sets = self._seen, self._sets[self._seen]
+        logs = Logs(self._function, self._t, self._floors, self.value).take(seen)
+        law = self._law.take(sets)
+        # Past the end of its support, a cdf is an answer about all time.
+        is_past = self._function != "pdf" and np.any(logs.t >= law.t_max)
+        if is_past or (follow := law.follower(logs)) is None:
+            return None
+
+        def changes(other: Law) -> Floats:
+            found = np.zeros(self.value.shape)
+            found[seen] = follow(other.take(sets)) if seen.size else 0.0
+            return found
+
+        return changes
 
 
 def log_between(log: Callable[[Function, Dual], Dual], start: Dual, stop: Dual) -> Dual:

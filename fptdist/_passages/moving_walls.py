@@ -179,14 +179,6 @@ class MovingWallsExit(Passage):
             return self
         return self.replaced(equivalent=None, _tilting=None, _each=self._each.near(centre._each))
 
-    @property
-    def is_smooth(self) -> bool:
-        if self.equivalent is not None:
-            return self.equivalent.is_smooth
-        if self._tilting is not None:
-            return self._tilting.is_neighbour
-        return not np.any(self._drift_sd) and self._each.is_smooth
-
     def _one(self, drift_sd: float = 0.0, **numbers: Any) -> Passage:
         if drift_sd:
             # Paths with a normal drift have the law of one diffusion, whose drift is the mean of

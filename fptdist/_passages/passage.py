@@ -24,7 +24,7 @@ from .._numerics.duals import Dual
 from .._utils.lazy import lazy, without_lazy
 from ..exceptions import MethodError
 from ..methods import Direct, Inversion, Method
-from .derivatives import Fixed, Function, Path, Site, log_with_time_slope
+from .derivatives import Fixed, Function, Path, Reading, Site
 
 # For each method on offer, the function from its options to a sampler.
 # It raises MethodError, with the reason, where the method doesn't apply to the model.
@@ -133,14 +133,16 @@ class Passage(ABC):
         """
         if self.equivalent is not None:
             return self.equivalent.inputs(start, snapshot)
-        return {("loc",): start, ("fixed",): Fixed(snapshot)}
+        return {("loc",): start, ("fixed",): Fixed(self, snapshot)}
 
     def log_dual(self, function: Function, outcome: Outcome | None, t: Dual, site: Site) -> Dual:
-        """The log of an outcome's pdf, cdf or sf at any times, with its derivatives in `inputs`."""
+        """The log of an outcome's pdf, cdf or sf at any times, with its derivatives in `inputs`;
+        or, for a law that is solved, in the `Reading` of it.
+        """
         if self.equivalent is not None:
             return self.equivalent.log_dual(function, outcome, t, site)
-        law = self.outcome_law(outcome)
-        return site.leaf(*log_with_time_slope(law, function, t.value, site), t)
+        reading = Reading(self.outcome_law(outcome), function, outcome, t, site)
+        return Dual(reading.value, {reading: 1.0})
 
     def near(self, centre: Passage) -> Passage:
         """The same problem, solved on the mesh of `centre`, so that differences are smooth.
@@ -148,11 +150,6 @@ class Passage(ABC):
         `centre` is what the same model gave at parameters close by, and may be of any kind.
         """
         return self
-
-    @property
-    def is_smooth(self) -> bool:
-        """Whether the law differs from its centre's by no choice of mesh, but only by rounding."""
-        return self.equivalent is not None and self.equivalent.is_smooth
 
     def name_marks(self, marks: Floats) -> dict[str, Any]:
         """The fields of `Simulation` that a kernel's marks, along the last axis, stand for."""

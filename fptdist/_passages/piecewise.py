@@ -48,6 +48,11 @@ class PiecewisePassage(CompositePassage):
     def tolerance_of_parts(self, whole: Tolerance) -> Tolerance:
         return whole
 
+    def near(self, centre: Passage) -> Passage:
+        if not isinstance(centre, PiecewisePassage):
+            return self
+        return self.replaced(_plain=self._plain.near(centre._plain))
+
     @lazy
     def _table(self) -> TrialTable | None:
         """The trials as the loops read them; None if the walls are not straight by pieces."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._combinators.batch import Batch
-from .._core.density.law import Law, Side
+from .._core.density.law import Follower, Function, Law, Logs, Side
 from .._core.tolerance import Tolerance
 from .._numerics.arrays import Floats, Indices
 from .._time_dependent.density.galerkin._trials import solve_trials
@@ -17,6 +17,8 @@ from .._time_dependent.model.piecewise import TrialTable
 
 # A solution that serves all times costs about as much as so many marches to one time each.
 _MOST_TIMES = 64
+# The digits that are added in turn, for trials whose neighbours happen to get another plan.
+_OTHER_PLANS = 0.0, 0.37, 0.81, 1.3
 _SIDES = {None: (True, True), "lower": (True, False), "upper": (False, True)}
 
 
@@ -44,62 +46,107 @@ class PiecewiseLaw(Batch):
         return self._ends[self._rows]
 
     def logpdf(self, t: Floats) -> Floats:
-        return self._completed(Batch.logpdf, t, self._arrivals(t, is_density=True))
+        return self._completed(Batch.logpdf, t, self._logs("pdf", t))
 
     def logpdf_in_sum(self, t: Floats, floors: Floats) -> Floats:
-        return self.logpdf(t)
+        return self._completed(Batch.logpdf_in_sum, t, self._logs("pdf", t), floors)
 
     def logcdf(self, t: Floats) -> Floats:
-        logs = np.minimum(self._arrivals(t, is_density=False), 0)
-        return self._completed(Batch.logcdf, t, logs)
+        return self._completed(Batch.logcdf, t, np.minimum(self._logs("cdf", t), 0))
 
     def logsf(self, t: Floats) -> Floats:
-        logs = np.minimum(self._survivors(t), 0)
-        return self._completed(Batch.logsf, t, logs)
+        return self._completed(Batch.logsf, t, np.minimum(self._logs("sf", t), 0))
 
     def loghazard(self, t: Floats) -> Floats:
         # A hazard is of ordinary size however few paths are left, so both need all their digits.
         with np.errstate(invalid="ignore"):
-            logs = self._arrivals(t, is_density=True, log_least=-np.inf)
-            logs -= self._survivors(t, log_least=-np.inf)
+            logs = self._logs("pdf", t, log_least=-np.inf) - self._logs("sf", t, log_least=-np.inf)
         return self._completed(Batch.loghazard, t, logs)
 
+    def follower(self, logs: Logs) -> Follower:
+        """A trial's change is that of its cheapest solution which gives the known value.
+
+        That is smooth so long as the neighbour's solution has the same whole numbers in its plan.
+        """
+
+        def solved(law: PiecewiseLaw, rows: Indices, digits: float, **aim: Any) -> Floats:
+            return law._loop(logs.function, rows, logs.t[rows], more_digits=digits, **aim)
+
+        rows = np.flatnonzero(self._has_few_times())
+        first = solved(self, rows, _OTHER_PLANS[0], known=logs.values[rows])
+        is_looped = ~np.isnan(first[0])
+        rows, first = rows[is_looped], first[:, is_looped]
+        rest = np.setdiff1d(np.arange(len(logs.t)), rows, assume_unique=True)
+        of_rest = None
+        if rest.size:
+            # The loop may have given these values in another way, which is not followed.
+            plain, own = self._plain(rest), logs.take(rest)
+            of_rest = plain.follower(own._replace(values=own.under(plain)))
+
+        def changes(other: Law) -> Floats:
+            found, left = logs.unknown(), rows
+            if not isinstance(other, PiecewiseLaw):
+                return found
+            if of_rest:
+                found[rest] = of_rest(other._plain(rest))
+            for digits in _OTHER_PLANS:
+                own = solved(self, left, digits, known=logs.values[left]) if digits else first
+                moved = solved(other, left, digits, plans=own[1])
+                is_same = moved[1] == own[1]
+                found[left[is_same]], left = (moved[0] - own[0])[is_same], left[~is_same]
+                if not left.size:
+                    break
+            return found
+
+        return changes
+
+    def _plain(self, index: Indices) -> Batch:
+        return Batch(self._members, self._choice[index])
+
     def _completed(
-        self, function: Callable[[Batch, Floats], Floats], t: Floats, logs: Floats
+        self, function: Callable[..., Floats], t: Floats, logs: Floats, *others: Floats
     ) -> Floats:
         """The logs, with those that are nan replaced by a function of the plain law."""
         if (rest := np.flatnonzero(np.isnan(logs))).size:
-            logs[rest] = function(Batch(self._members, self._choice[rest]), t[rest])
+            logs[rest] = function(self._plain(rest), *(a[rest] for a in (t, *others)))
         return logs
 
     def _has_few_times(self) -> np.ndarray:
         return np.asarray(np.bincount(self._choice)[self._choice] <= _MOST_TIMES)
 
-    def _arrivals(self, t: Floats, **question: Any) -> Floats:
-        wanted = self._has_few_times()
-        logs = self._loop(t, wanted, sides=self._sides, **question)
-        if all(self._sides) and (rest := wanted & np.isnan(logs)).any():
+    def _logs(self, function: Function, t: Floats, **changes: Any) -> Floats:
+        """The logs of a function, from the loop; nan where that doesn't serve."""
+        logs, rows = np.full(len(t), np.nan), np.flatnonzero(self._has_few_times())
+        logs[rows] = self._loop(function, rows, t[rows], **changes)[0]
+        if function != "sf" and all(self._sides) and (rows := rows[np.isnan(logs[rows])]).size:
             # Rare arrivals need a tilt, which serves one side at a time.
-            both = [self._loop(t, rest, sides=_SIDES[s], **question) for s in ("lower", "upper")]
+            lower, upper = (
+                self._loop(function, rows, t[rows], sides=_SIDES[side], **changes)[0]
+                for side in ("lower", "upper")
+            )
             with np.errstate(invalid="ignore"):
-                logs[rest] = np.logaddexp(*both)[rest]
+                logs[rows] = np.logaddexp(lower, upper)
         return logs
 
-    def _survivors(self, t: Floats, **question: Any) -> Floats:
-        others = tuple(not counts for counts in self._sides)
-        return self._loop(t, self._has_few_times(), sides=others, survivors=True, **question)
-
-    def _loop(self, t: Floats, wanted: np.ndarray, **changes: Any) -> Floats:
-        """The log of the answer to a `Question` of _trials.pyx; nan where it isn't `wanted`."""
+    def _loop(
+        self,
+        function: Function,
+        index: Indices,
+        t: Floats,
+        known: Any = None,
+        plans: Any = None,
+        **changes: Any,
+    ) -> Floats:
+        """`solve_trials` for some elements. `changes` replace fields of its `Question`."""
         tolerance = self._tolerance
         question = {
-            "is_density": False,
-            "survivors": False,
+            "is_density": function == "pdf",
+            "sides": [counts != (function == "sf") for counts in self._sides],
+            "survivors": function == "sf",
             "relative": tolerance.relative,
             "absolute": tolerance.absolute,
             "log_least": tolerance.log_least,
+            "more_digits": 0.0,
             **changes,
         }
-        logs = np.full(len(t), np.nan)
-        logs[wanted] = solve_trials(self._table, self._rows[wanted], t[wanted], question)
-        return logs
+        return solve_trials(self._table, self._rows[index], t, question, known, plans)

@@ -36,10 +36,6 @@ class OutcomePassage(CompositePassage):
             return self
         return self.replaced(_whole=self._whole.near(centre._whole))
 
-    @property
-    def is_smooth(self) -> bool:
-        return self._whole.is_smooth
-
     def inputs(self, start: Floats, snapshot: Any) -> dict[Path, Any]:
         return prefixed(self._outcome, self._whole.inputs(start, snapshot))
 

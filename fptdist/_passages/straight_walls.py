@@ -117,7 +117,7 @@ class StraightWallsExit(AnalyticPassage):
 class WideningWallsExit(Passage):
     """The exit between straight walls that part. It serves only where `whole.keeps_digits()`."""
 
-    two_sided = is_smooth = True
+    two_sided = True
     preferred = (Direct(),)
 
     def __init__(

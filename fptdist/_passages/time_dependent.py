@@ -88,10 +88,6 @@ class TimeDependentPassage(Passage):
         solver = build_neighbour(centre.solver, self.equation, self._start)
         return self if solver is None else self.replaced(_centre=centre, solver=solver)
 
-    @property
-    def is_smooth(self) -> bool:
-        return self._centre is not None
-
     def find_equivalent(self) -> Passage | None:
         """A passage of another engine, which this one has been seen to equal."""
         return None

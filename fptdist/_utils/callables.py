@@ -129,8 +129,8 @@ class UserFunction:
 
     @np.errstate(all="ignore")
     def __call__(self, *variables: Floats) -> Floats:
-        points, function = np.broadcast(*variables), self.function
-        shape, values = points.shape, None
+        points = np.broadcast(*variables) if len(variables) > 1 else np.asarray(variables[0])
+        function, shape, values = self.function, points.shape, None
         if self._takes_arrays:
             if points.size >= _LONG_ROW and (values := self._on_grid(variables, shape)) is not None:
                 return values

@@ -3,11 +3,11 @@
 A result is a stack of rows: the logarithm, and then its derivative in each parameter.
 """
 
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
-from ..._core.density.law import Side
+from ..._core.density.law import Function, Side
 from ..._numerics.arrays import Floats, Shape
 from ..._numerics.columns import flat_columns
 from ..unit_noise import RatcliffModel
@@ -15,7 +15,6 @@ from ._ratcliff import DERIVATIVES
 from ._series import Quantity, level_log_gradients
 from .ratcliff import RatcliffWall
 
-Function = Literal["pdf", "cdf", "sf"]
 # A logarithm, and its derivative in each named argument.
 LogGradient = tuple[Floats, dict[str, Floats]]
 

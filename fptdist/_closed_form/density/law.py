@@ -18,6 +18,8 @@ _HIGHEST_ORDER = 1000
 class ClosedFormLaw(Law):
     """A law that keeps its parameters in flat arrays, of length 1 if it has no shape."""
 
+    is_formula = True
+
     @abstractmethod
     def _log(self, quantity: Quantity, t: Floats) -> Floats: ...
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any, Literal
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,35 @@ from ..._numerics.arrays import Floats, Indices, Shape, log_complement
 from . import integrals, quantiles
 
 Side = Literal["lower", "upper"]
+Function = Literal["pdf", "cdf", "sf"]
+# From the law of a model close by to the change in some logs, which is nan where it is not smooth.
+Follower = Callable[[Any], Floats]
+
+
+class Logs(NamedTuple):
+    """The `values` of the log of a law's `function` at the times `t`, with a density's `floors`."""
+
+    function: Function
+    t: Floats
+    floors: Floats
+    values: Floats
+
+    def take(self, index: Any) -> Logs:
+        return Logs(self.function, self.t[index], self.floors[index], self.values[index])
+
+    def under(self, law: Law) -> Floats:
+        """The same logs under any law."""
+        if self.function == "pdf":
+            return law.logpdf_in_sum(self.t, self.floors)
+        return law.logcdf(self.t) if self.function == "cdf" else law.logsf(self.t)
+
+    def change_in(self, law: Law) -> Floats:
+        """The same logs under another law, less these."""
+        return self.under(law) - self.values
+
+    def unknown(self) -> Floats:
+        """A nan for each time."""
+        return np.full(len(self.t), np.nan)
 
 
 class Law(ABC):
@@ -30,6 +60,8 @@ class Law(ABC):
     deadline = np.inf
     # E[τ^order | τ < ∞] is infinite from this order on.
     tail_index: Any = np.inf
+    # Whether the values come from a formula, and not from a solver.
+    is_formula = False
 
     @property
     def log_atom(self) -> Any:
@@ -87,6 +119,15 @@ class Law(ABC):
 
     def loghazard(self, t: Floats) -> Floats:
         return self.logpdf(t) - self.logsf(t)
+
+    def follower(self, logs: Logs) -> Follower | None:
+        """How some of this law's own logs change with the model; None if never smoothly.
+
+        No choice of a mesh may show in the change, so a law that is solved holds its choices still.
+        """
+        if not self.is_formula:
+            return None
+        return lambda other: logs.change_in(other) if other.is_formula else logs.unknown()
 
     @property
     def support_end(self) -> Any:

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from ..._core.tolerance import Tolerance
-from ..._numerics.arrays import Floats
+from ..._numerics.arrays import Floats, Indices
 from ..._utils.lazy import lazy
 from .galerkin._solution import Quantity
-from .galerkin.neighbour import NeighbourSolver
+from .galerkin.neighbour import NeighbourSolver, find_sources
 from .galerkin.outlook import Outlook
-from .galerkin.pair import Paths, difference
+from .galerkin.pair import Pair, Paths, difference
 from .galerkin.periods import PeriodSolver
 from .galerkin.solver import GalerkinSolver
 from .protocol import Solver
@@ -96,6 +96,11 @@ class HybridSolver:
         logs = self._vouched(Quantity.DENSITY, outcomes, t, floor)
         logs[t > self.equation.calendar.horizon] = -np.inf
         return self._completed(logs, lambda solver, i: solver.log_density(outcomes, t[i]))
+
+    def sources(self, side: int, t: Floats, logs: Floats) -> list[tuple[Pair, Indices]]:
+        """The pairs from which these log densities were read, with the indices of their times."""
+        with self._lock:
+            return find_sources(self._linear, side, t, logs) if self._linear else []
 
     def log_hazard(self, outcomes: Outcomes, t: Floats) -> Floats:
         survival = self._vouched(Quantity.SURVIVAL, (0,), t, -np.inf)
@@ -228,16 +233,22 @@ class HybridNeighbour(HybridSolver):
         self, centre: HybridSolver, paths: Paths, solver_of: Callable[[Paths], Solver]
     ) -> None:
         super().__init__(paths, centre.tolerance, 0.0, lambda: solver_of(paths))
-        self._centre, self._lock, self._solver_of = centre, centre._lock, solver_of
+        self.centre, self._lock, self._solver_of = centre, centre._lock, solver_of
 
     def is_near(self) -> bool:
         """Whether the meshes that the centre has made so far suit this model."""
         with self._lock:
             return self._linear is not None and self._linear.is_near()
 
+    def density_change(self, pair: Pair, side: int, t: Floats) -> Floats:
+        """How much the log density of one of the centre's pairs differs here; or else nan."""
+        assert self._linear is not None
+        with self._lock:
+            return self._linear.change(pair, Quantity.DENSITY, side, t)
+
     @lazy
     def _linear(self) -> NeighbourSolver | None:
-        return NeighbourSolver(self._centre._linear, self._paths) if self._centre._linear else None
+        return NeighbourSolver(self.centre._linear, self._paths) if self.centre._linear else None
 
     @lazy
     def _outlook(self) -> None:
@@ -249,7 +260,7 @@ class HybridNeighbour(HybridSolver):
 
     def _completed(self, logs: Floats, question: Question) -> Floats:
         if (missing := np.isnan(logs)).any():
-            centre = self._centre
+            centre = self.centre
             if "_finest" not in vars(centre):
                 vars(centre)["_finest"] = self._solver_of(centre._paths)
             own, other = (
@@ -262,7 +273,7 @@ class HybridNeighbour(HybridSolver):
         return logs
 
     def checkpoints(self) -> Iterator[Checkpoint]:
-        return self._centre.checkpoints()
+        return self.centre.checkpoints()
 
 
 def _sum_of(parts: list[Floats], accurate: list[np.ndarray]) -> Floats:

@@ -15,13 +15,14 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ..._core.density import quantiles
-from ..._core.density.law import Law
+from ..._core.density.law import Follower, Law, Logs
 from ..._numerics.arrays import EPS, ArrayFunction, Floats, log_complement
 from ..._utils.callables import suppress_faults
 from ..._utils.lazy import lazy
 from ..._utils.warning import muted, warn
 from ..model.future import support_end
 from ..model.probes import END_OF_TIME
+from .hybrid import HybridNeighbour, HybridSolver
 from .protocol import Solver
 from .results import LOG_EXTINCT, Checkpoint, Outcomes, Rule
 
@@ -93,6 +94,23 @@ class FokkerPlanckLaw(Law):
 
     def logpdf_in_sum(self, t: Floats, floors: Floats) -> Floats:
         return self.solver.log_density(self.outcomes, t, floors)
+
+    def follower(self, logs: Logs) -> Follower | None:
+        if not isinstance(solver := self.solver, HybridSolver):
+            return None
+        side, is_direct = self.outcomes[0], logs.function == "pdf" and len(self.outcomes) == 1
+        sources = solver.sources(side, logs.t, logs.values) if is_direct else []
+
+        def changes(other: Law) -> Floats:
+            found, near = logs.unknown(), getattr(other, "solver", None)
+            if isinstance(near, HybridNeighbour) and near.centre is solver:
+                for pair, own in sources:
+                    found[own] = near.density_change(pair, side, logs.t[own])
+                if (rest := np.isnan(found)).any():
+                    found[rest] = logs.take(rest).change_in(other)
+            return found
+
+        return changes
 
     def _log_missing(self, t: Floats, floor: float) -> Floats:
         """The log of the probability of no arrival by t, with the solver's meaning of `floor`."""

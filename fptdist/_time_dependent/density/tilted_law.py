@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.density.law import Law
+from ..._core.density.law import Follower, Law, Logs
 from ..._numerics.arrays import Floats, Indices, Shape, log_complement, log_row_sum
 from ..._numerics.gauss import gauss_legendre_between
 from ..._utils.lazy import lazy
@@ -67,6 +67,13 @@ class TiltedLaw(Law):
     def _whole(self) -> Law:
         """The law for questions about all time."""
         return self._taken_whole() if self._taken_whole else self._on(self._tilting.panels)
+
+    def follower(self, logs: Logs) -> Follower:
+        def changes(other: Law) -> Floats:
+            is_near = isinstance(other, TiltedLaw) and other._tilting.is_neighbour
+            return logs.change_in(other) if is_near else logs.unknown()
+
+        return changes
 
     def logpdf(self, t: Floats) -> Floats:
         return self.logpdf_in_sum(t, None)

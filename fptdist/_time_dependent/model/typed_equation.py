@@ -86,29 +86,26 @@ class TypedEquation(Equation):
         self.x0, self._walls = x0, [w and array_function(w.position, w.name) for w in walls]
         self.varies_in_space = callable(drift) or callable(sigma)
         inside = [w is not None and w.position != end for w, end in zip(walls, domain, strict=True)]
-        self._low, self._high = (
-            sign * math.inf if shielded else end
-            for sign, shielded, end in zip(SIGNS, inside, domain, strict=True)
-        )
+        self._low = -math.inf if inside[LOWER] else domain[LOWER]
+        self._high = math.inf if inside[UPPER] else domain[UPPER]
         self._length = self._high - self._low
         self._has_finite_end = self._low > -math.inf or self._high < math.inf
         if math.isinf(self._length):
-            ends = [end for end in (self._low, self._high) if math.isfinite(end)]
-            known = [x0, *(w.first for w in walls if w and ends)]
-            self._length = max((abs(x - end) for x in known for end in ends), default=1.0)
+            self._length = 1.0
+            if self._has_finite_end:
+                finite = self._low if self._low > -math.inf else self._high
+                self._length = max(abs(x - finite) for x in [x0, *(w.first for w in walls if w)])
         self._doubling = self._doubling_distance()
         self._is_mapped = self._doubling is not None or self._has_finite_end
         # Where floats end in x, the coefficients in Y go on as these powers of the distance left.
         self._powers = [0.0, 0.0]
         self._limits = [sign * math.log(_LONGEST) for sign in SIGNS]
-        lower, upper = (
-            self._end(side, walls[side], inside[side])._replace(is_start=x0 == place)
-            for side, place in enumerate((self._low, self._high))
-        )
+        lower, upper = (self._end(side, walls[side], inside[side]) for side in (LOWER, UPPER))
         start = float(self.coordinate(np.array(x0)))
-        for sign, end in zip(SIGNS, (lower, upper), strict=True):
-            if end.is_start:
-                start = sign * _OFF_THE_END / max(end.growth, 1.0)
+        if x0 == self._low:
+            lower, start = lower._replace(is_start=True), -_OFF_THE_END / max(lower.growth, 1.0)
+        elif x0 == self._high:
+            upper, start = upper._replace(is_start=True), _OFF_THE_END / max(upper.growth, 1.0)
         super().__init__(start, (lower, upper), calendar)
         if not self._is_mapped:
             self.first_ends = [
@@ -120,8 +117,9 @@ class TypedEquation(Equation):
 
         It only chooses a coordinate, and enters no answer.
         """
-        walls = [wall for wall in self.given_walls if wall]
-        if self._sigma is None or self._has_finite_end or len(walls) != 1:
+        if self._sigma is None or self._has_finite_end:
+            return None
+        if len(walls := [wall for wall in self.given_walls if wall]) != 1:
             return None
         reaches = (self.x0 - walls[0].first) * np.append(0, 10 ** np.linspace(-1, 5, 25))
         with suppress_faults():

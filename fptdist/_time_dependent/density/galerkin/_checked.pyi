@@ -1,4 +1,3 @@
-from collections.abc import Callable
 from typing import Any
 
 from ...._core.tolerance import Tolerance
@@ -24,12 +23,3 @@ class CheckedSolution:
     def advance(self, t: float) -> float: ...
     def count_to(self, side: int, stop: float) -> None: ...
     def read(self, quantity: Quantity, side: int, t: Floats) -> Floats: ...
-    def move_to(
-        self,
-        neighbour: Callable[[], GalerkinSolution | None],
-        quantity: Quantity,
-        side: int,
-        t: Floats,
-        floor: Any,
-        rows: Floats,
-    ) -> None: ...

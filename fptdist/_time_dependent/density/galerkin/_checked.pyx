@@ -5,7 +5,7 @@ is only noise is −inf, with a bound on it for its error. A `floor` is as in th
 one number, or one for each time.
 """
 
-from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, isnan, log
+from libc.math cimport INFINITY, exp, fabs, isfinite, isnan, log
 
 from fptdist._time_dependent.density.galerkin._march cimport Record
 from fptdist._time_dependent.density.galerkin._radau cimport POINTS
@@ -39,8 +39,6 @@ cdef double SHARES[POINTS]
 SHARES = np.append(1e-3, radau_rule.SHARES)
 cdef double WEIGHTS[POINTS]
 WEIGHTS = np.append(0, radau_rule.INTEGRAL[POINTS - 2])
-# The change in a term that is less than this share of its sum is lost in the error of a gradient.
-cdef double LOG_UNSEEN = log(1e-8)
 
 
 cdef const double[:] each(object floor):
@@ -210,35 +208,3 @@ cdef class CheckedSolution:
                     lost += log(-2 * lost / t[i]) if quantity == DENSITY else 0
                     rows[1, i] = max(rows[1, i], lost)
         return result
-
-    def move_to(
-        self, neighbour, Quantity quantity, int side, const double[::1] t, floor,
-        double[:, ::1] rows,
-    ):
-        """Change what `read` gave into the same for a neighbouring model.
-
-        `neighbour()` is the coarser solution repeated for that model, or None. It costs half of the
-        finer, and is as accurate as is promised. Values that can't show in their sums stay.
-        """
-        cdef const double[:] floors = each(floor)
-        cdef GalerkinSolution other = None
-        cdef Py_ssize_t index = 0, i
-        cdef double latest = 0, change, own, unit, other_unit
-        for i in range(t.shape[0]):
-            if rows[0, i] > at(floors, i) + LOG_UNSEEN:
-                latest = max(latest, t[i])
-        if latest and (other := neighbour()) is not None:
-            other.advance(latest)
-        for i in range(t.shape[0]):
-            if not rows[0, i] > at(floors, i) + LOG_UNSEEN:
-                continue
-            change = NAN
-            if other is not None and t[i] <= other.state.t * (1 + SAME_TIME):
-                index = other.step_at(t[i], index)
-                own = self.coarse.value(index, quantity, side, t[i], &unit)
-                change = log(other.value(index, quantity, side, t[i], &other_unit) / own)
-                change += other_unit - unit
-            if isfinite(change):
-                rows[0, i], rows[1, i] = rows[0, i] + change, rows[1, i] + change
-            else:
-                rows[0, i], rows[1, i] = -INFINITY, INFINITY

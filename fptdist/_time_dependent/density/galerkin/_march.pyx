@@ -11,7 +11,7 @@ from libc.math cimport INFINITY, ceil, exp, expm1, fabs, log, pow, sqrt
 from libc.string cimport memset
 
 from fptdist._numerics._chebyshev cimport clenshaw
-from fptdist._time_dependent.density.galerkin._radau cimport STAGES, solve_step
+from fptdist._time_dependent.density.galerkin._radau cimport SMOOTH_ITERATIONS, STAGES, solve_step
 from fptdist._time_dependent.density.galerkin._stages cimport coefficient_at, read_table
 
 import numpy as np
@@ -345,7 +345,7 @@ cdef Status take_step(
     # After a break the error falls only a little faster than the step's length.
     order = 1.25 if at_break else STAGES
     step.start, is_uneven = state.density, control.is_finer and not is_read
-    record.work = 0
+    record.work, step.least_iterations = 0, 1 if control.is_finer else SMOOTH_ITERATIONS
     first_length = min(length, limit - state.t)
     for tries in range(MAX_TRIES):
         count = ceil((limit - state.t) / length - 0.05)
@@ -418,8 +418,7 @@ cdef void repeat_step(
     const Table* table, Py_ssize_t piece, const Record* model, const Control* control, State* state,
     Step* step, Record* record,
 ) noexcept nogil:
-    # One iteration is exact only while the coefficients are constant, as they may no longer be.
-    state.decay, step.tolerance, step.iterations = model.decay, 0, max(model.iterations, 2)
+    state.decay, step.tolerance, step.least_iterations = model.decay, INFINITY, model.iterations
     take_given_step(
         table, piece, model.end, model.modes, model.kept_modes, control, state, step, record
     )

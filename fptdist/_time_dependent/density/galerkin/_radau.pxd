@@ -7,6 +7,9 @@ cdef enum:
     MAX_MODES = 640
     # The most terms that a coefficient's Chebyshev series in ξ may have.
     MAX_TERMS = 48
+    # One iteration solves a step with constant coefficients, but leaves too much rounding for the
+    # solution to be differenced.
+    SMOOTH_ITERATIONS = 2
 
 ctypedef struct Step:
     # The equation: ∂u/∂t = −∂J/∂ξ + tilt·J + shift·u, with the current J = velocity·u − D·∂u/∂ξ.
@@ -22,8 +25,9 @@ ctypedef struct Step:
     double length
     int modes
     const double* start
-    # The iteration stops at this error, relative to u; or if that is 0, after `iterations`.
+    # The iteration stops at this error, relative to u, once it has taken `least_iterations`.
     double tolerance
+    int least_iterations
     # Memory for `workspace_size()` doubles.
     double* workspace
 

@@ -400,8 +400,8 @@ cdef inline void iterate "iterate"(void* pointer) noexcept nogil:
     cdef Coefficients given, frozen
     cdef double means[2 * MAX_BAND + 1][STAGES]
     cdef double size = 0, change, before = 0, rate = 1
-    cdef int k, count, wanted, terms = major_terms(step)
-    cdef bint is_exact = terms == step.terms
+    cdef int k, count, terms = major_terms(step)
+    cdef bint is_exact = terms == step.terms, may_stop
     cdef Quad flux[ROW]
 
     lay_out(&work, step)
@@ -422,7 +422,7 @@ cdef inline void iterate "iterate"(void* pointer) noexcept nogil:
         factorise(&work, work.band)
 
     start_from_nothing(&work)
-    wanted, step.iterations = 0 if step.tolerance else step.iterations, 0
+    step.iterations = 0
     for count in range(1, MAX_ITERATIONS + 1):
         find_residuals(&work)
         change = sqrt(correct(&work, 2) if work.band == 2 else correct(&work, work.band))
@@ -434,10 +434,11 @@ cdef inline void iterate "iterate"(void* pointer) noexcept nogil:
         else:
             rate = change / before
         # The error that is left is about the next correction.
-        if count == wanted or change * rate < step.tolerance * size * (1 - min(rate, SLOWEST)):
+        may_stop = count >= step.least_iterations
+        if may_stop and change * rate < step.tolerance * size * (1 - min(rate, SLOWEST)):
             step.iterations = count
             break
-        if count > 2 and not (wanted or rate < SLOWEST):
+        if may_stop and count > 2 and not rate < SLOWEST:
             # So small a correction is the rounding of the residuals, which no iteration removes.
             step.iterations = count if change < 100 * step.tolerance * size else 0
             break

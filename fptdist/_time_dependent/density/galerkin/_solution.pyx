@@ -4,7 +4,7 @@ cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.mem cimport PyMem_RawFree, PyMem_RawRealloc
 from cpython.pyport cimport PY_SSIZE_T_MAX
-from libc.math cimport INFINITY, ceil, exp, fabs
+from libc.math cimport INFINITY, NAN, ceil, exp, fabs, isfinite, log
 from libc.string cimport memcpy, memset
 
 from fptdist._numerics._chebyshev cimport clenshaw
@@ -92,9 +92,17 @@ cdef class GalerkinSolution:
     threads from advancing it at once.
     """
 
-    def __init__(self, strip, dict control, GalerkinSolution model=None):
-        self.strip, self.control, self.checkpoints, self.break_times = strip, control, [], []
-        self.model = model
+    def __init__(self, strip, dict control):
+        self.strip, self.control = strip, control
+
+    def __cinit__(self):
+        self.checkpoints, self.break_times = [], []
+
+    def repeated_on(self, strip):
+        """A new solution on a neighbouring model's strip, which will take this one's steps."""
+        cdef GalerkinSolution twin = GalerkinSolution.__new__(GalerkinSolution)
+        twin.strip, twin.control, twin.model = strip, self.control, self
+        return twin
 
     def __dealloc__(self):
         PyMem_RawFree(self.records)
@@ -258,6 +266,26 @@ cdef class GalerkinSolution:
     def density(self):
         """The Legendre series in ξ of the density at `end`, up to a factor."""
         return np.array(<double[:self.state.modes]>self.state.density)
+
+    def change_from_model(self, Quantity quantity, int side, const double[::1] t):
+        """The log of a quantity, less that of the solution that this one repeats; or else nan."""
+        cdef Py_ssize_t index = 0, i
+        cdef double latest = 0, own, other, unit, other_unit, change
+        for i in range(t.shape[0]):
+            latest = max(latest, t[i])
+        self.advance(latest)
+        result = np.empty(t.shape[0])
+        cdef double[::1] changes = result
+        with nogil:
+            for i in range(t.shape[0]):
+                change = NAN
+                if t[i] <= self.state.t * (1 + SAME_TIME):
+                    index = self.step_at(t[i], index)
+                    own = self.value(index, quantity, side, t[i], &unit)
+                    other = self.model.value(index, quantity, side, t[i], &other_unit)
+                    change = log(own / other) + (unit - other_unit)
+                changes[i] = change if isfinite(change) else NAN
+        return result
 
     def time_of_few(self, double log_share, double t, Py_ssize_t most_steps):
         """About when the survivors fall to this share; inf if not by t, or within so many steps."""

@@ -8,4 +8,6 @@ def solve_trials(
     rows: Indices,
     t: Floats,
     question: dict[str, Any],
+    known: Floats | None = None,
+    plans: Floats | None = None,
 ) -> Floats: ...

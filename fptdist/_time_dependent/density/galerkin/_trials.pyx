@@ -11,6 +11,7 @@ takes more solutions, or is left to the caller.
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, NAN, cbrt, ceil, exp, expm1, fabs, isnan, log, log1p, pi, sqrt
+from libc.stdint cimport uint32_t
 from libc.string cimport memcpy, memset
 
 from fptdist._numerics._chebyshev cimport clenshaw
@@ -25,6 +26,7 @@ from fptdist._time_dependent.density.galerkin._march cimport (
 from fptdist._time_dependent.density.galerkin._radau cimport (
     MAX_MODES,
     POINTS,
+    SMOOTH_ITERATIONS,
     STAGES,
     Step,
     workspace_size,
@@ -54,6 +56,8 @@ cdef double LEAST_DIGITS = 10, MORE_DIGITS = 1.4
 # The rarity of an arrival is z²/2, for the z-score of the wall among the free paths. A common one
 # needs no more digits than others. For a rare one, a tilt costs less than those digits would.
 cdef double COMMON = 3, RARE = 9
+# A solution is differenced only if it has this share of the allowed error, which a slope magnifies.
+cdef double FOR_SLOPES = 0.05
 # What rounding leaves of a solution, in e-folds; and of an iteration, as a share.
 cdef double ALL_DIGITS = 30, ROUNDING = 1e-15
 
@@ -66,6 +70,8 @@ ctypedef struct Question:
     double relative
     double absolute
     double log_least
+    # The first solution has so many digits more than it needs.
+    double more_digits
 
 ctypedef struct Trial:
     Cursor cursors[FUNCTIONS]
@@ -73,6 +79,11 @@ ctypedef struct Trial:
     double t
     # The side that has no wall, or −1.
     int open_side
+    # A hash of the whole numbers in its solutions so far: their steps, modes and iterations.
+    uint32_t plan
+    # The first solution that gives this log, or that has this hash, is the last. Either may be nan.
+    double known
+    double wanted_plan
 
 ctypedef struct FreePaths:
     # The mean and the variance at the trial's time, of paths that no wall stops.
@@ -253,8 +264,13 @@ cdef inline void place_start(
     add_paths(&control, state, below, above, 1)
 
 
+cdef inline uint32_t mixed(uint32_t digest, int number) noexcept nogil:
+    """A hash with one more number in it, by the rule of Fowler, Noll and Vo."""
+    return (digest ^ <uint32_t>number) * <uint32_t>16777619
+
+
 cdef double march(
-    const Trial* trial, const Question* question, const Control* control, const Plan* plan,
+    Trial* trial, const Question* question, const Control* control, const Plan* plan,
     Step* step,
 ) except? -2 nogil:
     """The log of the answer, from one solution; nan if that can't be had."""
@@ -281,6 +297,7 @@ cdef double march(
         if state.t == times[1]:
             times[0], times[1], first_step = state.t, piece_end(cursors, state.t, trial.t), steps
             fill_piece(cursors, times[0], times[1], rows)
+            trial.plan = mixed(trial.plan, control.tilt != 0)
         scales, left = scales_at(cursors, control, state.t), times[1] - state.t
         modes = max(planned_modes(&scales, digits, peak, trial.t - times[0]), state.modes)
         if not (modes <= MAX_MODES and steps - first_step < MOST_STEPS_IN_A_PIECE):
@@ -304,6 +321,7 @@ cdef double march(
         state.decay = min(state.decay, scales.decay / scales.diffusivity)
         log_mass, earlier_decay = state.log_scale + log(state.density[0]), scales.decay
         take_given_step(&table, 0, end, <int>modes, <int>modes, control, &state, step, &record)
+        trial.plan = mixed(trial.plan, (step.modes * 64 + step.iterations) * 4 + step.reflecting)
         if not (step.iterations and step.length > 0):
             return NAN
         # The fall of the mass gives the decay to take out of the next step, even while it is rough.
@@ -368,6 +386,8 @@ cdef double refine(
         plan = Plan(digits, k + 1, 0.8 if k & 1 else 1.0, paths.variance)
         value = march(trial, question, &control, &plan, step)
         change, allowed = fabs(value - earlier), allowed_error(question, value, trial.t)
+        if fabs(value - trial.known) < FOR_SLOPES * allowed or trial.plan == trial.wanted_plan:
+            return value
         # Two solutions that agree just after two that were far apart may do so by chance.
         if change < 0.5 * allowed and not earlier_change > 300 * allowed:
             return value
@@ -387,6 +407,7 @@ cdef double solve(Trial* trial, const Question* question, Step* step) except? -2
         return -INFINITY if question.is_density or not (lower or upper) else NAN
     if not question.is_density:
         digits = max(digits, -log(30 * question.absolute))
+    digits += question.more_digits
     if lower != upper and not question.survivors:
         gap = max((2 * upper - 1) * (paths.edges[upper] - paths.mean), 0.0)
         rarity = gap * gap / (2 * paths.variance)
@@ -401,30 +422,39 @@ cdef double solve(Trial* trial, const Question* question, Step* step) except? -2
     return value
 
 
-def solve_trials(table, const Py_ssize_t[::1] rows, const double[::1] t, Question question):
-    """The log of the answer for the trial `rows[i]` at `t[i]`; nan where that is not assured.
+def solve_trials(
+    table, const Py_ssize_t[::1] rows, const double[::1] t, Question question,
+    const double[:] known=None, const double[:] plans=None,
+):
+    """The log of the answer for the trial `rows[i]` at `t[i]`, and below it the hash of its plan.
 
-    `table` is a `TrialTable`, and `question` a dict with the fields of a `Question`.
+    The log is nan where it is not assured. `table` is a `TrialTable`, and `question` a dict with
+    the fields of a `Question`. The last two are for differences; see `Trial`.
     """
     cdef const double[:, ::1] knots = table[0]
     cdef const Py_ssize_t[:, :, ::1] spans = table[1]
     cdef const double[::1] x0 = table[2], t0 = table[3]
-    result = np.empty(t.shape[0])
-    cdef double[::1] logs = result, memory = np.zeros(workspace_size() + STAGES)
+    result = np.empty((2, t.shape[0]))
+    cdef double[:, ::1] found = result
+    cdef double[::1] memory = np.zeros(workspace_size() + STAGES)
     cdef const Knot* first = <const Knot*>&knots[0, 0]
     cdef Py_ssize_t i, row
     cdef Trial trial
     cdef Step step
     cdef int k
     step.workspace = &memory[(-(<size_t>&memory[0]) % 64) // sizeof(double)]
+    step.least_iterations = 1 if known is None and plans is None else SMOOTH_ITERATIONS
     for i in range(t.shape[0]):
         PyErr_CheckSignals()
         with nogil:
             row = rows[i]
-            trial.x0, trial.t, trial.open_side = x0[row], t[i], -1
+            trial.x0, trial.t, trial.open_side, trial.plan = x0[row], t[i], -1, 1
+            trial.known = NAN if known is None else known[i]
+            trial.wanted_plan = NAN if plans is None else plans[i]
             for k in range(FUNCTIONS):
                 open_cursor(&trial.cursors[k], first, &spans[row, k, 0], t0[row])
                 if fabs(trial.cursors[k].value) == INFINITY:
                     trial.open_side = k
-            logs[i] = solve(&trial, &question, &step)
+            found[0, i] = solve(&trial, &question, &step)
+            found[1, i] = trial.plan
     return result

@@ -6,14 +6,14 @@ parameters, so one short difference gives its derivative. It costs one table and
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...._numerics.arrays import Floats
+from ...._core.tolerance import LOG_UNSEEN_CHANGE
+from ...._numerics.arrays import Floats, Indices
 from ._solution import GalerkinSolution, Quantity
-from .pair import Pair, Paths
+from .pair import Pair, Paths, unknown
 from .solver import GalerkinSolver
 from .strip import NeighbouringStrip, Strip
 
@@ -47,7 +47,7 @@ class NeighbourSolver(GalerkinSolver):
             if pair.strip not in self._strips:
                 self._strips[pair.strip] = NeighbouringStrip(pair.strip, self._own_paths.equation)
             strip = self._strips[pair.strip]
-            solution = GalerkinSolution(strip, pair.control(is_finer=False), pair.coarse)
+            solution = pair.coarse.repeated_on(strip)
             if strip.chunk(0) is None:
                 return self._solutions.setdefault(pair, None)
             if pair.branch is None:
@@ -61,13 +61,41 @@ class NeighbourSolver(GalerkinSolver):
             self._solutions[pair] = solution
         return self._solutions[pair]
 
+    def change(self, pair: Pair, quantity: Quantity, side: int, t: Floats) -> Floats:
+        """How much the log of a pair's quantity differs for the neighbour; nan if that is unknown.
+
+        It is taken from the coarser solution, which costs half as much and also keeps the promise.
+        """
+        if (solution := self._solution(pair)) is None:
+            return np.full(len(t), np.nan)
+        return solution.change_from_model(quantity, side, t)
+
     def _read(
         self, pair: Pair, quantity: Quantity, side: int, t: Floats, floor: Any = -np.inf
     ) -> Floats:
         rows = pair.checked.read(quantity, side, t)
-        pair.checked.move_to(partial(self._solution, pair), quantity, side, t, floor, rows)
+        if (seen := rows[0] > floor + LOG_UNSEEN_CHANGE).any():
+            changes = self.change(pair, quantity, side, t[seen])
+            rows[:, seen] = np.where(np.isnan(changes), unknown(1), rows[:, seen] + changes)
         return rows
 
     def _action(self, side: int) -> float:
         assert self.backbone is not None
         return self.paths.action(side, self._strips[self.backbone.strip])
+
+
+def find_sources(
+    solver: GalerkinSolver, side: int, t: Floats, logs: Floats
+) -> list[tuple[Pair, Indices]]:
+    """`HybridSolver.sources`, among the pairs that a linear solver has made.
+
+    A pair is known by giving the very same number. A value that came from elsewhere is left out.
+    """
+    assert solver.backbone is not None
+    sources, is_left = [], np.ones(len(t), dtype=bool)
+    for pair in solver.backbone.family():
+        if (tried := (is_left & (t <= pair.fine.end)).nonzero()[0]).size:
+            own = tried[pair.checked.read(Quantity.DENSITY, side, t[tried])[0] == logs[tried]]
+            is_left[own] = False
+            sources += [(pair, own)] if own.size else []
+    return sources

@@ -100,8 +100,8 @@ class Pair:
     ) -> None:
         self.paths, self.strip, self.aim = paths, strip, aim
         self.log_lost, self.branch = log_lost, branch
-        self.fine = GalerkinSolution(strip, self.control(is_finer=True))
-        self.coarse = GalerkinSolution(strip, self.control(is_finer=False))
+        self.fine = GalerkinSolution(strip, self._control(is_finer=True))
+        self.coarse = GalerkinSolution(strip, self._control(is_finer=False))
         if branch is None:
             paths.place(self.fine, strip, aim.tilt)
             paths.place(self.coarse, strip, aim.tilt)
@@ -117,7 +117,7 @@ class Pair:
         # The pairs that have been made for some of this one's times; None where none could be.
         self.close_ups: dict[Any, Pair | None] = {}
 
-    def control(self, is_finer: bool) -> dict[str, Any]:
+    def _control(self, is_finer: bool) -> dict[str, Any]:
         """The `Control` of one of the two solutions."""
         ends, open_sides = self.paths.equation.ends, self.strip.open_sides
         barriers = (s for s in (LOWER, UPPER) if ends[s].reflects and s not in open_sides)
