@@ -62,7 +62,6 @@ def test_one_level(drift, no_quadrature):
     assert_cdf_at(dist.rvs(200_000, 1), TIMES[1:], peer.cdf(TIMES[1:]))
 
 
-@pytest.mark.xfail(reason="the linear solver leaves this to the quadrature", strict=True)
 def test_the_variance_to_one_level(no_quadrature):
     dist = fd.Compound(fd.DiffusionFPT, drift=steady, x0=stats.uniform(-1, 1.5), level=1)
     assert_allclose(dist.var(), 1.25 + 1.5**2 / 12, rtol=1e-8)

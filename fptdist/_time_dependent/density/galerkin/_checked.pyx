@@ -91,12 +91,13 @@ cdef class CheckedSolution:
     """A solution, and a coarser one whose difference from it is taken for its error.
 
     That error is the largest at any stage of a step, so that no chance crossing hides it, times
-    `safety`. Both solutions leave out paths of a probability of exp(`log_lost`). From the time
-    `late` on, their errors may be inherited.
+    `safety`. It is relative; but for a density that rises steeply, the absolute one may be less.
+    Both solutions leave out paths of a probability of exp(`log_lost`). From the time `late` on,
+    their errors may be inherited.
     """
 
     cdef readonly GalerkinSolution fine, coarse
-    # For each quantity and side, two numbers for each step: see `compare`.
+    # For each quantity and side, three numbers for each step: see `compare`.
     cdef dict errors
     cdef double log_safety, log_lost, late
 
@@ -126,10 +127,13 @@ cdef class CheckedSolution:
     cdef void compare(
         self, Py_ssize_t index, Quantity quantity, int side, double* error
     ) noexcept nogil:
-        """The logs of a step's relative error, and of a bound on its values if they are noise."""
+        """The logs of a step's relative error, of a bound on its values if they are noise, and of
+        its absolute error.
+        """
         cdef const Record* record = self.fine.records + index
         cdef double t, own, other, unit, other_unit, relative = 1e-16, bound = -INFINITY
         cdef double difference, offset = 0
+        cdef double absolute = -INFINITY if quantity == DENSITY else INFINITY
         cdef Py_ssize_t twin = 0
         cdef int j
         cdef double least = CHANCE * self.fine.control.error
@@ -147,7 +151,7 @@ cdef class CheckedSolution:
             own = self.fine.value(index, quantity, side, t, &unit)
             other = self.coarse.value(twin, quantity, side, t, &other_unit)
             if not isfinite(own + other + unit + other_unit):
-                relative = bound = INFINITY
+                relative = bound = absolute = INFINITY
             elif own > 0 and other > 0:
                 difference = log(own / other) + (unit - other_unit)
                 relative = max(relative, fabs(difference), least / own)
@@ -157,6 +161,8 @@ cdef class CheckedSolution:
                     offset = max(offset, fabs(difference))
             else:
                 relative = INFINITY
+            difference = fabs(own - other * exp(other_unit - unit))
+            absolute = max(absolute, unit + log(max(difference, least)))
             # A value that has underflowed is not known to be 0.
             bound = max(
                 bound, unit + log(2 * fabs(own) + 1e-300), other_unit + log(2 * fabs(other))
@@ -165,6 +171,7 @@ cdef class CheckedSolution:
         if record.start > self.late and fabs(offset) > self.coarse.control.flux_error:
             relative = max(relative, INHERITED * fabs(offset))
         error[0], error[1] = log(SAFETY * relative), bound
+        error[2] = absolute + log(SAFETY * INHERITED)
 
     def read(self, Quantity quantity, int side, const double[::1] t):
         """Rows of the log of a quantity and of its absolute error; −inf and a bound, for noise.
@@ -172,14 +179,14 @@ cdef class CheckedSolution:
         Where the solutions don't reach, the error is infinite.
         """
         cdef Py_ssize_t count = t.shape[0], index = 0, i
-        cdef double latest = 0, earliest, reach, value, unit, lost
+        cdef double latest = 0, earliest, reach, value, unit, relative, lost
         for i in range(count):
             latest = max(latest, t[i])
         reach = self.advance(latest)
         earliest = self.fine.records[0].start if reach else 0.0
         known = self.errors.get((<int>quantity, side))
         if known is None or len(known) <= self.fine.steps:
-            longer = np.full((2 * self.fine.steps + 1, 2), np.nan)
+            longer = np.full((2 * self.fine.steps + 1, 3), np.nan)
             if known is not None:
                 longer[: len(known)] = known
             known = self.errors[<int>quantity, side] = longer
@@ -194,14 +201,16 @@ cdef class CheckedSolution:
                 if isnan(errors[index, 0]):
                     self.compare(index, quantity, side, &errors[index, 0])
                 value = self.fine.value(index, quantity, side, t[i], &unit)
+                value = unit + log(value) if value > 0 else -INFINITY
+                relative = min(errors[index, 0], errors[index, 2] - value)
                 # A log so large that its last digits are lost may differ by more than 1.
-                if value > 0 and (
-                    errors[index, 0] < log(UNRELATED) or errors[index, 0] < log(-1e-5 * unit)
+                if value > -INFINITY and (
+                    relative < log(UNRELATED) or relative < log(-1e-5 * unit)
                 ):
-                    rows[0, i] = unit + log(value)
-                    rows[1, i] = rows[0, i] + errors[index, 0]
+                    rows[0, i], rows[1, i] = value, value + relative
                 else:
-                    rows[1, i] = errors[index, 1]
+                    # The value is then less than its absolute error over `UNRELATED`.
+                    rows[1, i] = min(errors[index, 1], errors[index, 2] + log(1 + 1 / UNRELATED))
                 rows[1, i] += self.log_safety
                 if (lost := self.log_lost) > -INFINITY:
                     # While that is negligible, a hazard times t is less than twice the depth.
