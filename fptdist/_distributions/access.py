@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from .._core.density.law import Law
 from .._numerics.arrays import Floats, Shape, log_difference
 from .base import Distribution, TwoSided
 from .declaration import Declaration
@@ -78,6 +79,19 @@ def outcome_of(dist: Any, outcome: str | int | None) -> Any:
 def with_tolerance(dist: Any, tol: float | None) -> Any:
     """The distribution at this tolerance; itself if `tol` is None or it has none to choose."""
     return dist.with_tolerance(tol) if tol is not None and isinstance(dist, Distribution) else dist
+
+
+def rough_pdf(dist: Any, t: Floats, error: float) -> Floats:
+    """The density, in which a solver is allowed this absolute error."""
+    if not inherits(type(dist), ("pdf", *EVALUATORS)) or not dist._passage.depends_on_time:
+        return dist.pdf(t)
+
+    def within(law: Law, t: Floats) -> Floats:
+        return law.logpdf_in_sum(
+            t, np.full(t.shape, math.log(error / dist._passage.tolerance.relative))
+        )
+
+    return np.exp(dist._of_time(t, within, -np.inf, lambda _: -np.inf))
 
 
 def log_between(dist: Any, start: Floats, stop: Floats) -> Floats:

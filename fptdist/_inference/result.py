@@ -263,7 +263,8 @@ class FitResult(metaclass=Exported):
             "density" draws the density over a histogram, mirrored for two sides, beside a
             quantile plot. With censored times and no choices it draws the survival function over
             Kaplan and Meier's or Turnbull's estimate, and with choices and intervals or late
-            entry, each choice's cdf. Parameters for each time are averaged over.
+            entry, each choice's cdf. Parameters for each time are averaged over; with more than 20
+            sets of them, at a tolerance of 1e-3.
 
             "quantiles" is for data with choices. For each choice and condition it sets the
             observed 10%, 30%, 50%, 70% and 90% quantiles beside the predicted ones: over the

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._distributions.access import outcome_of, parameter_shape
+from .._distributions.access import outcome_of, parameter_shape, rough_pdf
 from .._inference.empirical import quantiles
 from .._inference.observations import Observations
 from .._inference.terms import at_rows
@@ -15,6 +15,8 @@ _MOST_SETS = 200
 # The most entries in one array of times by trials.
 _MOST_ENTRIES = 1 << 20
 _POINTS = 150
+# No plot shows this relative error, nor one in a density that adds up to this probability.
+UNSEEN_ERROR = 1e-3
 
 
 def parameter_sets(dist: Any, data: Observations) -> Indices:
@@ -63,6 +65,10 @@ class Average:
             averages.append(values[:, self._rows] @ self._weights)
         return np.concatenate(averages)
 
+    def pdf(self, dist: Any, times: Floats) -> Floats:
+        """The mean of `dist`'s density at each time, without the far tails that no plot shows."""
+        return self(lambda t: rough_pdf(dist, t, UNSEEN_ERROR / float(np.ptp(times) or 1)), times)
+
     def cdf(self, dist: Any, seen: Floats, deadline: float = np.inf) -> tuple[Floats, Floats]:
         """Times up to `deadline`, or else far beyond those `seen`, and `dist`'s mean cdf at each.
 
@@ -73,6 +79,6 @@ class Average:
         stop = min(deadline, start + 4 * (seen.max() - start))
         shares = np.linspace(0, 1, _POINTS)
         times = np.union1d(start + (stop - start) * shares**3, np.quantile(seen, shares[::3]))
-        ends, middles = (self(dist.pdf, t) for t in (times, (times[1:] + times[:-1]) / 2))
+        ends, middles = (self.pdf(dist, t) for t in (times, (times[1:] + times[:-1]) / 2))
         areas = np.diff(times) * (ends[1:] + 4 * middles + ends[:-1]) / 6
         return times, np.r_[0, np.cumsum(areas)]

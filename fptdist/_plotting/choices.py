@@ -9,7 +9,7 @@ from .._distributions.access import outcome_of
 from .._inference.empirical import empirical_cdfs, quantiles
 from .._inference.observations import Observations, Outcome
 from .._numerics.arrays import Floats, Indices
-from .averages import Average, parameter_sets
+from .averages import Average
 
 _LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 # With fewer responses than quantiles, a cell shows nothing.
@@ -34,9 +34,10 @@ def outcome_label(outcome: Outcome) -> str:
     return f"{outcome} side" if isinstance(outcome, str) else f"won by {outcome}"
 
 
-def draw_quantile_check(left: Any, right: Any, dist: Any, data: Observations, by: Any) -> None:
+def draw_quantile_check(
+    left: Any, right: Any, dist: Any, data: Observations, sets: Indices, by: Any
+) -> None:
     """Draw the quantiles over each choice's probability, and observed against predicted."""
-    sets = parameter_sets(dist, data)
     names, conditions = _conditions(by, sets)
     cells = list(_cells(dist, data, sets, conditions))
     if not cells:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._distributions.access import outcome_of, parameter_shape
+from .._distributions.access import outcome_of, parameter_shape, with_tolerance
 from .._inference.columns import read_observations
 from .._inference.empirical import empirical_cdfs, kaplan_meier_masses, quantiles
 from .._inference.observations import Mask, Observations, Outcome
 from .._numerics.arrays import Floats
-from .averages import Average, parameter_sets
+from .averages import UNSEEN_ERROR, Average, parameter_sets
 from .choices import draw_quantile_check, outcome_label
 
 _LABELS = {
@@ -20,6 +20,8 @@ _LABELS = {
     "hazard": "hazard rate",
 }
 _POINTS = 400
+# Whole curves for so many sets of parameters take too long at the default tolerance.
+_MANY_SETS = 20
 _SHOWN_SHARE = 0.995
 _MOST_MARKERS = 1000
 _DATA_COLOUR = "0.35"
@@ -67,11 +69,12 @@ def plot_fit(dist: Any, data: Observations, axes: Any, kind: str | None, by: Any
         _, axes = _pyplot().subplots(1, 2, figsize=(10, 4), layout="constrained")
     if np.size(axes) != 2:
         raise ValueError("axes must be a pair of matplotlib Axes")
-    left, right = np.ravel(axes)
+    (left, right), sets = np.ravel(axes), parameter_sets(dist, data)
+    dist = with_tolerance(dist, UNSEEN_ERROR if sets.max() >= _MANY_SETS else None)
     if kind == "quantiles":
-        draw_quantile_check(left, right, dist, data, by)
+        draw_quantile_check(left, right, dist, data, sets, by)
     else:
-        average, estimate = Average(dist, data, parameter_sets(dist, data)), empirical_cdfs(data)
+        average, estimate = Average(dist, data, sets), empirical_cdfs(data)
         _draw_fit(left, dist, data, average, estimate)
         _draw_quantiles(right, dist, data, average, estimate)
     return axes
@@ -105,7 +108,7 @@ def _draw_fit(
         for outcome, chosen in data.by_outcome.items():
             sign = -1 if outcome == "lower" else 1
             bars = _draw_histogram(ax, data, bins, chosen, sign=sign)
-            density = average(outcome_of(dist, outcome).pdf, times)
+            density = average.pdf(outcome_of(dist, outcome), times)
             (line,) = ax.plot(times, sign * density, label=outcome_label(outcome))
             if data.winner is not None:
                 bars.set(color=line.get_color(), alpha=0.25, label=None)
