@@ -65,6 +65,7 @@ class _OnPositiveTimes(Law):
     def __init__(self, family: Any, shapes: list[Floats]) -> None:
         self._family, self._shapes = family, shapes
         self._low, self._high = family.support(*shapes)
+        self.shape = shapes[0].shape if shapes else ()
 
     def take(self, index: Indices) -> Law:
         return _OnPositiveTimes(self._family, [shape[index] for shape in self._shapes])

@@ -172,6 +172,12 @@ def test_quantiles_that_scipy_searches_for_are_found_at_once(dist, monkeypatch):
     assert_allclose(race.won_by(0).hit_probability + race.won_by(1).hit_probability, 1, rtol=1e-9)
 
 
+def test_hundreds_of_shapes_whose_quantiles_scipy_searches_for():
+    shapes = np.linspace(1, 2, 300)
+    found = Variable(stats.exponnorm(shapes), "x")("ppf", np.array([[0.2], [0.9]]))
+    assert_allclose(stats.exponnorm.cdf(found, shapes).T, [[0.2, 0.9]] * 300, rtol=1e-6)
+
+
 def test_winners_print_pickle_and_check_their_index():
     race = fd.Race(walds())
     assert repr(pickle.loads(pickle.dumps(race.won_by(2)))) == f"{race!r}.won_by(2)"
