@@ -47,7 +47,12 @@ WALLS = ("level", "lower", "upper", "barrier")
 _NUMBERS = np.ndarray, np.generic
 # The times at which functions are compared, between trials or with their earlier selves. The unit
 # of time is unknown, so they span the usual ones. Nothing that is read there enters an answer.
-_GLANCES = np.array([1e-100, 1.3e-3, 1.3e-2, 0.13, 1.3, 13.0, 130.0])[:, None]
+_GLANCES = np.append(1e-100, np.geomspace(1.3e-3, 1.3e3, 19))
+# They are also compared between the first so many declared breaks.
+_GLANCED_BREAKS = 16
+# The places go with those times in turn. Each is a share of the way to the upper wall or the level;
+# or if negative, to the lower wall.
+_PLACES = np.array([0.382, -0.7, 0.9, -0.3, 0.05, -0.93, 0.66])
 # How closely, beside its size, interpolation between trials must give back a function's values.
 _SMOOTH = 1e-8
 
@@ -148,16 +153,27 @@ class Trials:
 
         A fault at the start is raised. A later one may lie where no path goes, and gives 0.
         """
-        wall = self.first("level" if "level" in self.parts else "upper")
-        x = np.array([place_between(self.parts["x0"].flat[0], wall.flat[0])])
-        times = _GLANCES + self.parts["t0"].flat[0] if "t0" in self.parts else _GLANCES
+        x, times = self._glanced_points
         values = np.zeros((len(self._typed), len(times), count))
         for i, name in enumerate(self._typed):
             found = attempt(self._read, name, args, x, times)
             values[i] = (
-                self._read(name, args, x, times[:1]) if isinstance(found, Exception) else found
+                self._read(name, args, x[:1], times[:1]) if isinstance(found, Exception) else found
             )
         return np.where(np.isfinite(values), values, 0.0)
+
+    @lazy
+    def _glanced_points(self) -> tuple[Floats, Floats]:
+        """Columns of places and of times, which suit the first trial."""
+        names = ["level"] * 2 if "level" in self.parts else ["lower", "upper"]
+        x0, lower, upper = (self.first(name).flat[0] for name in ("x0", *names))
+        times = _GLANCES + self.parts["t0"].flat[0] if "t0" in self.parts else _GLANCES
+        if isinstance(self._breaks, np.ndarray):
+            breaks = self._breaks[self._breaks > times[0]][:_GLANCED_BREAKS]
+            times = np.append(times, place_between(breaks[:-1], breaks[1:]))
+        shares = np.resize(_PLACES, len(times))
+        x = x0 + np.abs(shares) * (np.where(shares > 0, upper, lower) - x0)
+        return x[:, None], times[:, None]
 
     def _read(self, name: str, args: Args, x: Floats, t: Floats) -> Floats:
         part, points = self.parts[name], (x, t) if is_coefficient(name) else (t,)
@@ -275,6 +291,11 @@ class TrialsPassage(BatchPassage):
         entries, discrete = set(map(entry_name, trials.args)), trials.discrete
         if len(rows) >= MANY and entries - discrete and not _is_smooth(trials, names, rows):
             discrete |= entries
+        elif len(rows) >= MANY:
+            # A regressor of 0 often marks trials of another kind, anywhere in place and time.
+            marks = {f"{n} == 0": rows[:, names.index(n)] == 0 for n in sorted(entries - discrete)}
+            names, rows = [*names, *marks], np.column_stack([rows, *marks.values()])
+            discrete |= set(marks)
         return ParameterSets(self._build, names, rows, discrete), choice
 
     def _count_sets(self) -> int:

@@ -108,6 +108,20 @@ def test_a_value_that_a_function_singles_out_is_not_stepped_over():
     assert_allclose(dist.mean(), same.mean(), rtol=1e-8)
 
 
+@pytest.mark.parametrize(("row", "breaks"), [(30, ()), (50, [0.105, 0.125])])
+def test_a_value_that_is_singled_out_only_for_a_moment(row, breaks):
+    z = np.linspace(-1, 2, 91)
+
+    def drift(x, t, z, special=z[row]):
+        return z + 20 * (z != special) * ((t > 0.105) & (t < 0.125)) - x
+
+    many, one = (
+        fd.IntervalExit(drift, 0, -1, 1, args={"z": each}, breaks=breaks).with_tolerance(1e-3)
+        for each in (z, z[row])
+    )
+    assert_allclose(many.pdf(0.3)[row], one.pdf(0.3), rtol=2e-3)
+
+
 @pytest.mark.parametrize(
     "wall", [lambda t, b, c: b - c * t, lambda t, b, c: np.maximum(b * (1 - t / (b / c)), 0)]
 )
