@@ -263,19 +263,21 @@ class Batch(Law):
         if self._members.sets.may_interpolate:
             return None
         groups = list(self._by_set(np.arange(len(logs.t))))
-        followers = [self._law_of_element(i[0]).follower(logs.take(i)) for i in groups]
-        parts = [(i, follow) for i, follow in zip(groups, followers, strict=True) if follow]
+        followers: list[Any] = [self._law_of_element(i[0]).follower(logs.take(i)) for i in groups]
+        firsts = np.empty(len(logs.t), dtype=np.intp)
+        for group in groups:
+            firsts[group] = group[0]
 
         def changes(other: Law) -> Floats:
             found = logs.unknown()
-            if isinstance(other, Batch):
-                for group, follow in parts:
-                    # Sets that are equal here may differ there.
-                    if (other._choice[group] == other._choice[group[0]]).all():
-                        found[group] = follow(other._law_of_element(group[0]))
+            # Sets that are equal here may differ there.
+            if isinstance(other, Batch) and np.array_equal(other._choice[firsts], other._choice):
+                laws = [other._law_of_element(group[0]) for group in groups]
+                for group, follow, law in zip(groups, followers, laws, strict=True):
+                    found[group] = follow(law)
             return found
 
-        return changes if len(parts) == len(groups) else None
+        return changes if all(followers) else None
 
     def loghazard(self, t: Floats) -> Floats:
         return self._of_time(lambda law, t: law.loghazard(t), t)

@@ -143,6 +143,8 @@ class BatchPassage(CompositePassage):
 
         def build(**numbers: float) -> Passage:
             index = indices[tuple(numbers.values())]
+            if index == 0:  # Members that are made in a row find their code in the cache.
+                list(self.members())
             return sets[index].near(others[partners[index]])
 
         moved = ParameterSets(build, sets.names, sets.rows, discrete=sets.names)

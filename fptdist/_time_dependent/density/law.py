@@ -18,6 +18,7 @@ from ..._core.density import quantiles
 from ..._core.density.law import Follower, Law, Logs
 from ..._numerics.arrays import EPS, ArrayFunction, Floats, log_complement
 from ..._utils.callables import suppress_faults
+from ..._utils.checks import all_finite
 from ..._utils.lazy import lazy
 from ..._utils.warning import muted, warn
 from ..model.future import support_end
@@ -100,13 +101,15 @@ class FokkerPlanckLaw(Law):
             return None
         side, is_direct = self.outcomes[0], logs.function == "pdf" and len(self.outcomes) == 1
         sources = solver.sources(side, logs.t, logs.values) if is_direct else []
+        parts = [(pair, own, logs.t[own]) for pair, own in sources]
 
         def changes(other: Law) -> Floats:
             found, near = logs.unknown(), getattr(other, "solver", None)
             if isinstance(near, HybridNeighbour) and near.centre is solver:
-                for pair, own in sources:
-                    found[own] = near.density_change(pair, side, logs.t[own])
-                if (rest := np.isnan(found)).any():
+                for pair, own, t in parts:
+                    found[own] = near.density_change(pair, side, t)
+                if not all_finite(found):
+                    rest = np.isnan(found)
                     found[rest] = logs.take(rest).change_in(other)
             return found
 
