@@ -18,7 +18,8 @@ from scipy import stats
 FALSE_ALARM = 1e-6
 CHUNK = 2_000_000
 # Modules that check fits to simulated data.
-STUDIES = ("coverage", "intervals", "calibration")
+STUDIES = ("coverage", "intervals", "calibration", "posterior")
+NEEDS = {"calibration": "pymc", "posterior": "numpyro"}
 
 
 def all_cases():
@@ -81,8 +82,8 @@ def main():
             )
     for name in STUDIES:
         if any(word in name for word in args.words):
-            if name == "calibration" and not importlib.util.find_spec("pymc"):
-                print("\nThe calibration was not run: it needs PyMC.")
+            if name in NEEDS and not importlib.util.find_spec(NEEDS[name]):
+                print(f"\nThe {name} study was not run: it needs {NEEDS[name]}.")
                 continue
             study = importlib.import_module(f"{__package__}.{name}")
             failed += [name] * (not study.main(args.replicates))

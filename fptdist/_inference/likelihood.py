@@ -70,8 +70,8 @@ class Likelihood(metaclass=Exported):
     -----
     `WienerFPT`, `RatcliffDDM`, and `IntervalExit` with constants or straight walls have analytic
     gradients, also within a `Mixture`, a `Race` or a `ConditionedFPT`, which are good to a relative
-    1e-8. Other distributions are differenced, to 1e-5, at the cost of one evaluation for each
-    parameter if they depend on time, and else three. Delays and mixture weights cost none.
+    1e-8. Other distributions are differenced, to 1e-5, at the cost of up to about one evaluation
+    for each parameter if they depend on time, and else three. Delays and mixture weights cost none.
     A vector costs no more than a number if each trial depends on one of its elements [1]_.
 
     References
