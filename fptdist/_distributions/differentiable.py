@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._core.density import doubt
 from .._core.tolerance import DEFAULT_TOLERANCE
 from .._numerics.arrays import Floats, Indices
 from .._numerics.duals import Dual
@@ -75,7 +76,15 @@ class Differentiable:
 
     def log(self, function: Function, outcome: Any, t: Floats, rows: Indices) -> Dual:
         """The log of the pdf, cdf or sf of an outcome, at one time for each of these rows."""
-        return self._root.log_dual(function, outcome, Dual(t, {}), Site((), rows))
+        duals = []
+
+        @doubt.returns_logs
+        def logs() -> Floats:
+            duals.append(self._root.log_dual(function, outcome, Dual(t, {}), Site((), rows)))
+            return duals[-1].value
+
+        logs()
+        return duals[-1]
 
     def log_between(self, outcome: Any, start: Floats, stop: Floats, rows: Indices) -> Dual:
         """The log-probability of an outcome within an interval, for each of these rows."""

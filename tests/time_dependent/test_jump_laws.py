@@ -73,6 +73,9 @@ def test_resetting():
     assert_allclose(dist.logpdf(0.02), stats.levy.logpdf(0.02), atol=0.02)
     with pytest.warns(fd.AccuracyWarning, match="absolute accuracy"):
         dist.logsf(1e4)
+    delayed = fd.Likelihood(lambda t0: fd.Mixture([dist], [1], loc=t0), [1e4], censored=[True])
+    with pytest.warns(fd.AccuracyWarning, match="absolute accuracy"):
+        delayed.value_and_grad(t0=0.1)
 
 
 @pytest.mark.parametrize(("jumps", "first"), [(fd.Jumps(2, to=1), 2), (fd.Jumps(2, 1), 1.5)])
