@@ -3,7 +3,7 @@
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs
 
-from fptdist._numerics._chebyshev cimport find_cell
+from fptdist._numerics._chebyshev cimport find_cell, fit_series, worse
 
 import numpy as np
 
@@ -36,11 +36,6 @@ def sample_points(
         view[i, TERMS] = min(max(left[i], first[i]), right[i])
         view[i, TERMS + 1] = max(min(right[i], last[i]), left[i])
     return points
-
-
-cdef inline double worse(double error, double other) noexcept nogil:
-    """The greater error; nan if either is."""
-    return other if other > error or other != other else error
 
 
 cdef double worst_miss(
@@ -78,21 +73,18 @@ def fit_pieces(
     `known_rounding` is a further relative error of each piece's values, or None. The rows of
     `probes` are increasing points and their values, which are skipped past a `hopeless` error.
     """
-    coefficients, errors = np.zeros((left.shape[0], TERMS)), np.empty(left.shape[0])
+    coefficients, errors = np.empty((left.shape[0], TERMS)), np.empty(left.shape[0])
     cdef double[:, ::1] rows = coefficients
     cdef double[::1] view = errors
     cdef double* series
-    cdef double a, b, middle, top, bottom, size, rounding, least, error
+    cdef double a, b, top, bottom, size, rounding, least, error
     cdef Py_ssize_t i, j, k
     for i in range(left.shape[0]):
         a, b, series, error = left[i], right[i], &rows[i, 0], 0
-        # Taking out a constant keeps its rounding error out of the higher terms.
-        middle = top = bottom = values[i, TERMS // 2]
+        fit_series(&values[i, 0], &TO_SERIES[0][0], TERMS, series)
+        top = bottom = values[i, TERMS // 2]
         for j in range(TERMS):
             top, bottom = max(top, values[i, j]), min(bottom, values[i, j])
-            for k in range(TERMS):
-                series[k] += (values[i, j] - middle) * TO_SERIES[j][k]
-        series[0] += middle
         size = max(top, -bottom, floor)
         rounding = 4 * DBL_EPSILON * (max(-a, b) / (b - a)) * (top - bottom)
         least = max(2 * DBL_EPSILON * size, rounding / 8)

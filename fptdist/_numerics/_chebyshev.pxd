@@ -1,4 +1,4 @@
-# Evaluation of piecewise Chebyshev series without the GIL.
+# Fitting and evaluation of piecewise Chebyshev series without the GIL.
 
 ctypedef struct Pieces:
     Py_ssize_t count
@@ -19,6 +19,27 @@ cdef inline Py_ssize_t find_cell(const double* edges, Py_ssize_t count, double x
         first += half * (edges[first + half] <= x)
         count -= half
     return first
+
+
+cdef inline double worse(double error, double other) noexcept nogil:
+    """The greater of two numbers; nan if either is."""
+    return other if other > error or other != other else error
+
+
+cdef inline void fit_series(
+    const double* values, const double* to_series, Py_ssize_t terms, double* series
+) noexcept nogil:
+    """The series through values at the nodes, given `chebyshev.values_to_coefficients(terms)`."""
+    # Taking out a constant keeps its rounding error out of the higher terms.
+    cdef double middle = values[terms // 2], change
+    cdef Py_ssize_t j, k
+    for k in range(terms):
+        series[k] = 0
+    for j in range(terms):
+        change = values[j] - middle
+        for k in range(terms):
+            series[k] += change * to_series[j * terms + k]
+    series[0] += middle
 
 
 cdef inline double clenshaw(const double* coefficients, Py_ssize_t terms, double z) noexcept nogil:

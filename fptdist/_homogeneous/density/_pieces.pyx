@@ -2,6 +2,8 @@
 
 from libc.math cimport INFINITY, exp, fabs
 
+from fptdist._numerics._chebyshev cimport fit_series
+
 import numpy as np
 from numpy.polynomial import chebyshev
 
@@ -61,7 +63,9 @@ cdef class Piece:
                 clipped[j] = min(max(values[row, j], -HUGE), HUGE)
                 least, most = min(least, fabs(clipped[j])), max(most, fabs(clipped[j]))
                 rounding = max(rounding, errors[row, j]) if clipped[j] == clipped[j] else INFINITY
-            fit(clipped, &series[row, 0], 1 if most == HUGE else TERMS)
+            fit_series(clipped, &TO_SERIES[0][0], TERMS, &series[row, 0])
+            if most == HUGE:
+                series[row, 1:] = 0
             self.judge(&series[row, 0], least, most, rounding, series_error, relative)
             overflows |= most == HUGE
         if overflows:
@@ -87,16 +91,3 @@ cdef class Piece:
         relative *= WARNING_SHARE * (1 if least < DEEP else min(least, 1000))
         self.doubtful.append(not max(tail, rounding) < relative)
         return 0
-
-
-cdef void fit(const double* values, double* series, Py_ssize_t kept) noexcept nogil:
-    """The first `kept` terms of the series through the values, and then zeros."""
-    # Taking out a constant keeps its rounding error out of the higher terms.
-    cdef double middle = values[TERMS // 2]
-    cdef Py_ssize_t j, k
-    for k in range(TERMS):
-        series[k] = 0
-    for j in range(TERMS):
-        for k in range(kept):
-            series[k] += (values[j] - middle) * TO_SERIES[j][k]
-    series[0] += middle

@@ -5,6 +5,8 @@ A fit builds a new model at every step, and on arrays so small NumPy's overhead 
 
 from libc.math cimport fabs, sqrt
 
+from fptdist._numerics._chebyshev cimport fit_series
+
 import numpy as np
 
 from ..._numerics import chebyshev
@@ -18,14 +20,7 @@ TO_SERIES = chebyshev.values_to_coefficients(chebyshev.TERMS).tolist()
 
 
 cdef void find_series(const double* values, double* series) noexcept nogil:
-    cdef int j, m
-    # Taking out a constant keeps its rounding error out of the higher terms.
-    for m in range(TERMS):
-        series[m] = 0
-    for j in range(TERMS):
-        for m in range(TERMS):
-            series[m] += (values[j] - values[TERMS // 2]) * TO_SERIES[j][m]
-    series[0] += values[TERMS // 2]
+    fit_series(values, &TO_SERIES[0][0], TERMS, series)
 
 
 def blend_weights(const double[:, :] rows, floors=()):

@@ -2,6 +2,8 @@
 
 from libc.math cimport INFINITY, exp, expm1, fabs, fmin, log
 
+from fptdist._numerics._chebyshev cimport worse
+
 import numpy as np
 
 
@@ -40,9 +42,9 @@ def linear_steps(
             slope, variance = -INFINITY, 0
             for row in range(offsets.shape[0]):
                 span = offsets[row, min(k, offsets.shape[1] - 1)]
-                slope = greater(slope, (drifts[row + 1, k] - drifts[0, k]) / span)
+                slope = worse(slope, (drifts[row + 1, k] - drifts[0, k]) / span)
             for row in range(noise.shape[0]):
-                variance = greater(variance, noise[row, min(k, noise.shape[1] - 1)])
+                variance = worse(variance, noise[row, min(k, noise.shape[1] - 1)])
             span = t[k + 1] - t[k]
             log_gain = slope * span
             steps[1, k] = exp(log_gain) if log_gain else 1
@@ -50,11 +52,6 @@ def linear_steps(
                 span *= expm1(log_gain) / log_gain if log_gain != INFINITY else log_gain
             steps[0, k], steps[2, k] = drifts[0, k] * span, variance * span * (steps[1, k] + 1) / 2
     return result[0], result[1], result[2]
-
-
-cdef inline double greater(double a, double b) noexcept nogil:
-    """The greater of two numbers; nan if either is."""
-    return a if a > b or a != a else b
 
 
 def greatest_moves(
@@ -81,10 +78,10 @@ def greatest_moves(
             power = log(gains[k]) / (t[k + 1] - t[k]) * (t[k + 1] + t[k])
             first_power = first_power if k else power
             growth = fmin(growth, fabs(power - first_power))
-        moves[k + 1] = greater(greater(fabs(mean), fabs(variance) / distance) / distance, growth)
+        moves[k + 1] = worse(worse(fabs(mean), fabs(variance) / distance) / distance, growth)
     for wall in walls:
         for k in range(t.shape[0]):
-            moves[k] = greater(moves[k], fabs(wall[k] - wall[0]) / distance)
+            moves[k] = worse(moves[k], fabs(wall[k] - wall[0]) / distance)
     for k in range(t.shape[0]):
         moves[k] = fmin(moves[k], 1)
     return result
