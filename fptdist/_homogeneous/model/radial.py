@@ -19,7 +19,7 @@ def radial_diffusion(dim: float, rate: float, x0: float, level: float) -> Diffus
         level,
         domain=(0.0, math.inf),
         barrier=0.0 if level > x0 and dim > 0 else None,
-        exact_misses=rate < 0 or dim == 0,
+        exact_misses=rate < 0 or (dim == 0 and level > x0),
         trusted=True,
         reverting=rate > 0 and level < x0,
     )
