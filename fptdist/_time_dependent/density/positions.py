@@ -120,11 +120,13 @@ class Positions:
         if self._survivors is not None:
             is_first = self._atom <= self._equation.position(self._ends[0])
             before, after = q - self._share * is_first, (1 - q) - self._share * (not is_first)
-            low, high = np.full(q.shape, self._ends[0]), np.full(q.shape, self._ends[1])
-            for _ in range(56):
-                y = (low + high) / 2
-                short = np.where(before < after, self._below(y) < before, -self._above(y) > after)
-                low, high = np.where(short, y, low), np.where(short, high, y)
+            y, is_low = np.empty(q.shape), before < after
+            for own, tail, goal in (is_low, self._below, before), (~is_low, self._above, -after):
+                (low, high), goal = self._ends, goal[own]
+                for _ in range(55 if goal.size else 0):
+                    short = tail(middle := (low + high) / 2) < goal
+                    low, high = np.where(short, middle, low), np.where(short, high, middle)
+                y[own] = (low + high) / 2
             x = np.where(np.minimum(before, after) > 0, self._equation.position(y), x)
         first, last = self.support()
         return np.where(
