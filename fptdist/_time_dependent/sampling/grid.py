@@ -171,12 +171,13 @@ class _EulerSteps(_OnGrid):
     ) -> None:
         equation, found = self.equation, _found_at(elapsed, bridge)
         x, live = paths["place"].copy(), np.arange(len(paths))
+        never = np.array([0.0 if end.counts else np.inf for end in equation.ends])
         for k, dt in enumerate(np.diff(elapsed).tolist()):
             middle = elapsed[k : k + 1] + dt / 2
             drift, sigma = equation.in_x(x, middle)
             variance = sigma * sigma * dt
             moved = x + drift * dt + np.sqrt(variance) * rng.standard_normal(len(x))
-            sides = np.full(len(x), -1)
+            sides = np.full(len(x), -1, dtype=np.int8)
             for side in (LOWER, UPPER):
                 walls, sign = equation.boundary_in_x(side, elapsed[k : k + 2]), SIGNS[side]
                 if walls is None:
@@ -191,15 +192,16 @@ class _EulerSteps(_OnGrid):
                     moved += sign * np.minimum(nearest, 0) * (1 if regular else 2)
                 else:
                     sides[(nearest <= 0) & ((sides < 0) | (after <= 0))] = side
-            paths["steps"][live] += 1
-            for side in (LOWER, UPPER):
-                stopped = live[sides == side]
-                paths["time"][stopped] = found[k] if equation.ends[side].counts else np.inf
-                paths["spare"][stopped] = side
-            x, live = moved[sides < 0], live[sides < 0]
+            x, going = moved, sides < 0
+            if not going.all():
+                done, sides = live[~going], sides[~going]
+                paths["time"][done], paths["spare"][done] = found[k] + never[sides], sides
+                paths["steps"][done] += k + 1
+                x, live = x[going], live[going]
             if not live.size:
                 break
         paths["place"][live] = x
+        paths["steps"][live] += len(found)
 
 
 def grid_sampler(equation: Equation, options: Grid) -> Sampler:

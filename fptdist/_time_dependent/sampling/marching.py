@@ -78,10 +78,12 @@ class Marcher(ArrayKernel):
         while waiting.size and t < min(self.equation.calendar.horizon, END_OF_TIME):
             task.poll()
             t, index = self.cross(index, paths, rng, task), index + 1
-            stopped = ~np.isnan(paths["time"])
-            results[waiting[stopped]] = paths[stopped]
-            paths, waiting = paths[~stopped], waiting[~stopped]
-            if waiting.size and not stopped.any() and t > next_review:
+            going = np.isnan(paths["time"])
+            if (stopped := np.flatnonzero(~going)).size:
+                # An index would copy the records field by field, which is several times as slow.
+                results.put(waiting[stopped], paths.take(stopped))
+                paths, waiting = paths.compress(going), waiting.compress(going)
+            elif t > next_review:
                 next_review = self.escapes.next_approach(t, self.extremes(paths, t))
                 if next_review == math.inf:
                     break
