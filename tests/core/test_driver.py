@@ -1,7 +1,6 @@
 """Seeds, threads, executors, progress, interrupts and memory: what every sampler shares."""
 
 import _thread
-import multiprocessing
 import signal
 import sys
 import threading
@@ -21,7 +20,6 @@ from fptdist._core.sampling.sampler import ArrayKernel, Sampler
 from fptdist._core.sampling.seeds import stream_key
 
 SIZE = 20_001
-SPAWN = multiprocessing.get_context("spawn")
 
 
 def sine(**options):
@@ -112,13 +110,13 @@ def test_a_dask_cluster_gives_the_local_samples():
         assert client.submit(sine().cdf, 1.0).result() == sine().cdf(1.0)
 
 
-def test_laws_travel_under_joblib_and_multiprocessing():
+def test_laws_travel_under_joblib_and_multiprocessing(processes):
     seeds = np.random.SeedSequence(1).spawn(2)
     with joblib.Parallel(n_jobs=2) as parallel:
         parts = parallel(joblib.delayed(sine().rvs)(5, seed) for seed in seeds)
     assert_array_equal(parts, [sine().rvs(5, seed) for seed in seeds])
-    with SPAWN.Pool(1) as pool:
-        assert_array_equal(pool.map(methodcaller("rvs", 5, 1), [neuron()]), [neuron().rvs(5, 1)])
+    (samples,) = processes.map(methodcaller("rvs", 5, 1), [neuron()])
+    assert_array_equal(samples, neuron().rvs(5, 1))
 
 
 @pytest.mark.parametrize("workers", [1, 2])

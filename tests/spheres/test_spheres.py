@@ -21,7 +21,7 @@ import fptdist as fd
 from fptdist.methods import MovingSpheres
 
 DISC = fd.Ball([0, 0], 1)
-ANNULUS = fd.Domain(lambda x: 0.5 - np.abs(np.linalg.norm(x, axis=1) - 1.5), 2)
+ANNULUS = fd.Domain(lambda x: 0.5 - np.abs(np.sqrt(x[:, 0] ** 2 + x[:, 1] ** 2) - 1.5), 2)
 
 
 class TestBattery(LawBattery):

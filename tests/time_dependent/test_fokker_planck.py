@@ -38,7 +38,8 @@ def leaky(length=1.0, time=1.0, **options):
 
 def driven_well(length=1.0, time=1.0, **options):
     def drift(x, t):
-        return (x / length - (x / length) ** 3 + 0.3 * np.sin(t / time)) * length / time
+        y = x / length
+        return (y - y * y * y + 0.3 * np.sin(t / time)) * length / time
 
     return fd.DiffusionFPT(drift, -length, length / 2, sigma=length / time**0.5, **options)
 

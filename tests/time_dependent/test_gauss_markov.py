@@ -241,8 +241,14 @@ def test_reflected_laws_against_paths_on_a_grid(process, level, barrier):
     assert dist.hit_probability == 1
     steps = np.linspace(0, 2, 401)
     paths = process.paths(steps, 0, size=40_000, barrier=barrier, random_state=10)
-    gaps = np.maximum((level(steps) if callable(level) else level) - paths, 0)
-    survival = np.prod(-np.expm1(-2 * gaps[:, 1:] * gaps[:, :-1] / steps[1]), axis=1)
+    heights = level(steps) if callable(level) else level
+
+    def survival_of(block):
+        gaps = np.maximum(heights - block, 0)
+        return np.prod(-np.expm1(-2 * gaps[:, 1:] * gaps[:, :-1] / steps[1]), axis=1)
+
+    # Blocks stay in the processor's cache.
+    survival = np.concatenate([survival_of(block) for block in np.split(paths, 1000)])
     assert abs(survival.mean() - dist.sf(2)) < 5 * survival.std() / 200
 
 
