@@ -176,9 +176,12 @@ class Batch(Law):
         restore: Callable[[Floats], Floats] = _exp,
         tolerance: float = _NUMBER_TOLERANCE,
     ) -> Floats:
-        """A number for each element. It is found once, for all the sets."""
+        """A number for each element. It is kept, once it has been found for all the sets."""
         numbers, count = self._members.numbers, len(self._members.sets)
         if name not in numbers:
+            is_whole = np.bincount(self._choice, minlength=count).all()
+            if not (is_whole or self._members.sets.may_interpolate):
+                return self.for_each(number_of)  # The other sets may be far dearer.
             numbers[name] = Batch(self._members, np.arange(count))._evaluate(
                 lambda law, _: number_of(law),
                 np.zeros(count),

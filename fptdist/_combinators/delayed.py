@@ -72,9 +72,10 @@ class Delayed(CompositeLaw):
         if inside.size == elapsed.size:
             return getattr(law, name)(elapsed, *others)
         values = np.empty(elapsed.shape)
-        for outside, value_of in ((early, before), (late & ~early, after)):
-            if outside.any():
-                values[outside] = pick(value_of(law), outside)
+        if early.any():
+            values[early] = pick(before(law), early)
+        if (ended := np.flatnonzero(late & ~early)).size:
+            values[ended] = after(law.take(ended))
         if inside.size:
             arguments = (array[inside] for array in (elapsed, *others))
             values[inside] = getattr(law.take(inside), name)(*arguments)
