@@ -54,15 +54,13 @@ def distinct_rows(columns: Mapping[str, Any]) -> tuple[Floats, Indices]:
     for i, column in enumerate(columns.values()):
         table[i] = column
     table = table.reshape(len(columns), -1)
-    varying = table[[np.size(column) != 1 for column in columns.values()]]
-    if len(varying) > 1:
-        order = np.lexsort(varying[::-1])
-    else:  # One key needs no stable sort, which takes five times as long.
-        order = (varying if len(varying) else table)[0].argsort()
-    ranked, is_new = varying.take(order, axis=1), np.ones(len(order), dtype=bool)
-    is_new[1:] = (ranked[:, 1:] != ranked[:, :-1]).any(axis=0)
-    choice = np.empty(len(order), dtype=np.intp)
-    choice[order] = np.cumsum(is_new) - 1
+    keys = [row for row, c in zip(table, columns.values(), strict=True) if np.size(c) != 1]
+    # One key needs no stable sort, which takes five times as long.
+    order = np.lexsort(keys[::-1]) if len(keys) > 1 else (keys or table)[0].argsort()
+    is_new, choice = np.zeros(len(order), dtype=bool), np.empty(len(order), dtype=np.intp)
+    for ranked in (key[order] for key in keys):
+        is_new[1:] |= ranked[1:] != ranked[:-1]
+    choice[order], is_new[:1] = is_new.cumsum(), True
     return table.T[order[is_new]], choice.reshape(shape)
 
 

@@ -142,9 +142,8 @@ cdef class GalerkinSolution:
         """Take steps until one ends at or after t, or there are enough. Has t been reached?"""
         cdef Table table
         cdef Step step
-        step.workspace = own_workspace()
         while self.state.t * (1 + SAME_TIME) < t and not self.has_ended:
-            table = borrow(self.strip.chunks[self.chunk])
+            table, step.workspace = borrow(self.strip.chunks[self.chunk]), own_workspace()
             while self.piece < table.count and self.state.t * (1 + SAME_TIME) < t:
                 if self.has_ended or self.steps >= most_steps:
                     return False
