@@ -95,7 +95,9 @@ class HybridSolver:
     def log_density(self, outcomes: Outcomes, t: Floats, floor: Any = -np.inf) -> Floats:
         logs = self._vouched(Quantity.DENSITY, outcomes, t, floor)
         logs[t > self.equation.calendar.horizon] = -np.inf
-        return self._completed(logs, lambda solver, i: solver.log_density(outcomes, t[i]))
+        return self._completed(
+            logs, lambda solver, i: solver.log_density(outcomes, t[i], np.min(floor))
+        )
 
     def sources(self, side: int, t: Floats, logs: Floats) -> list[tuple[Pair, Indices]]:
         """The pairs from which these log densities were read, with the indices of their times."""

@@ -13,7 +13,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import numpy as np
 
 from ...._core.tolerance import DEFAULT_TOLERANCE, Tolerance
-from ...._numerics.arrays import Floats
+from ...._numerics.arrays import EPS, Floats
 from ...._utils.callables import is_fault
 from ...._utils.warning import warn
 from ...model.equation import Equation
@@ -86,8 +86,14 @@ class LogDensitySolver:
 
     @_exclusive
     def log_density(self, outcomes: Outcomes, t: Floats, floor: Any = -np.inf) -> Floats:
+        # The survivors may be too few to show, even if all of them arrive within one float of time.
+        least = np.min(floor, initial=np.inf)
+        last = self._time_of_few_survivors(
+            t, lambda now: least + math.log(EPS * now.state.t or EPS)
+        )
+        is_over, t = t > last, np.minimum(t, last)
         history = self._march_to(t).history
-        logs = history.log_hazard(outcomes, t) + self._log_survival(t)
+        logs = np.where(is_over, -np.inf, history.log_hazard(outcomes, t) + self._log_survival(t))
         promised = t[logs + np.log(t) > self.tolerance.log_least]
         warn_of_density(history.error(outcomes, promised), self.tolerance)
         if self._march.ending is Ending.ESCAPED:
