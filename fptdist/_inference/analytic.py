@@ -1,6 +1,7 @@
 """The derivatives of each row's log-likelihood in a distribution's inputs; compare `terms`."""
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,19 @@ from .._numerics import duals
 from .._numerics.arrays import Floats, Indices
 from .._numerics.duals import Dual
 from .._passages.derivatives import Path, Reading
+from .._utils.checks import all_finite
 from .._utils.lazy import lazy
 from .observations import Observations
+
+
+class Change(NamedTuple):
+    """How the `terms` differ for a distribution close by."""
+
+    terms: Floats
+    # The typical change in the logs of the leaves that moved, in the rows where those count; and
+    # whether they count in none.
+    size: float
+    is_unseen: bool
 
 
 class Expansion:
@@ -44,14 +56,15 @@ class Expansion:
                 slopes.setdefault(path, np.zeros(self._data.count))[reading.site.rows] += slope
         return slopes
 
-    def change(self, neighbour: Any) -> Floats | None:
-        """The change in the terms for a distribution close by; None or nan unless it is smooth.
+    def change(self, neighbour: Any) -> Change | None:
+        """The change in the terms for a distribution close by; None unless it is smooth.
 
         Only the leaves that differ are solved again, on this one's meshes and at the times read.
         """
         own, other, changes = self.inputs, Differentiable(neighbour), np.zeros(self._data.count)
         if other.layout != own.layout or other.leaves.keys() != own.leaves.keys():
             return None
+        squares, weights = [], []
         for path, leaf in other.leaves.items():
             if leaf.snapshot != own.snapshots[path]:
                 readings = [reading for reading in self._readings if reading.site.path == path]
@@ -60,13 +73,21 @@ class Expansion:
                 near = leaf.passage.near(own.leaves[path].passage)
                 for reading in readings:
                     assert reading.follower is not None
-                    change = reading.follower(near.outcome_law(reading.outcome))
-                    changes[reading.site.rows] += self._readings[reading] * change
+                    slopes = self._readings[reading]
+                    change = slopes * reading.follower(near.outcome_law(reading.outcome))
+                    changes[reading.site.rows] += change
+                    squares.append(change @ change)
+                    weights.append(np.square(slopes[reading.seen]).sum())
         shifts = other.values - own.values
         for path, slopes in self.slopes.items() if shifts.any() else ():
             shift = shifts[own.slices[path]]
             changes += slopes * shift if shift.any() else 0.0
-        return changes
+        size = math.sqrt(sum(squares) / (sum(weights) or 1.0))
+        return (
+            Change(changes, size, bool(weights) and not any(weights))
+            if all_finite(changes)
+            else None
+        )
 
 
 def _differentiate(dist: Differentiable, data: Observations) -> Dual:

@@ -11,18 +11,17 @@ kept, and at each new point one call of the model, in an irregular direction, ch
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._distributions.differentiable import Differentiable, Neighbourhood
 from .._numerics.arrays import Floats, Indices
 from .._passages.derivatives import NotDifferentiable
-from .._utils.checks import all_finite
 from .._utils.fingerprint import ChangedFunctionError, short_lived
 from .._utils.warning import muted, warn
 from ..exceptions import AccuracyError
-from .analytic import Expansion
+from .analytic import Change, Expansion
 from .differences import (
     ACCEPTABLE_ERROR,
     INPUTS,
@@ -38,8 +37,9 @@ from .observations import Observations
 from .terms import log_likelihoods
 
 Params = Mapping[str, Any]
+T = TypeVar("T")
 
-# On a mesh that is held still the terms are smooth to 1e-12. So one difference is good to about
+# On a mesh that is held still a law's logs are smooth to 1e-12. So one difference is good to about
 # 1e-5 if it changes them by an amount in this range. A step that misses it aims at the last.
 _LEAST_CHANGE, _GREATEST_CHANGE, _AIMED_CHANGE = 5e-8, 3e-5, 2e-7
 # Steps relative to the parameter: the first; the least that its rounding allows; and the longest
@@ -223,34 +223,31 @@ class Differentiator:
 
     def _on_held_mesh(self, params: Params, name: str, expansion: Expansion) -> Jacobian | None:
         """The Jacobian of the terms in one number, if one difference on a held mesh gives it."""
-        value, data = np.ravel(params[name]), self._data
-        if len(value) > 1:
+        if len(value := np.ravel(params[name])) > 1:
             return None
-        unit = np.where(value == 0, 1.0, np.abs(value))
+        unit, share = np.where(value == 0, 1.0, np.abs(value)), _FIRST_STEP
 
-        def outputs(moved: Params) -> Floats | None:
+        def change(moved: Params) -> Change | None:
             with suppress(NotDifferentiable, ChangedFunctionError):
                 return expansion.change(self._build(moved))
             return None
 
-        def secant(share: float) -> Floats | None:
-            moved = value + share * unit
-            changes = _quietly(outputs, _replaced(params, {name: moved}))
-            return (
-                changes / (moved - value) if changes is not None and all_finite(changes) else None
-            )
-
-        share = _FIRST_STEP
         for _ in range(2):
-            if (slopes := secant(share)) is None:
+            last = value + share * unit
+            if not (ahead := _quietly(change, _replaced(params, {name: last}))):
                 break
-            size = np.linalg.norm(data.per_root_weight(slopes * share * unit)) / data.total**0.5
-            if _LEAST_CHANGE < size < _GREATEST_CHANGE:
-                if (other := secant(-share) if share > _LONGEST_FORWARD else slopes) is None:
-                    break
-                rows = np.arange(data.count)
-                return Jacobian(rows, np.zeros_like(rows), (slopes + other) / 2, share * unit)
-            share = np.clip(share * _AIMED_CHANGE / size, _LEAST_STEP, _LONGEST_CENTRAL)
+            if ahead.is_unseen or _LEAST_CHANGE < ahead.size < _GREATEST_CHANGE:
+                first, changes = value, ahead.terms
+                if share > _LONGEST_FORWARD:
+                    first = value - share * unit
+                    if not (behind := _quietly(change, _replaced(params, {name: first}))):
+                        break
+                    changes = changes - behind.terms
+                rows = np.arange(len(changes))
+                return Jacobian(rows, np.zeros_like(rows), changes / (last - first), last - value)
+            share = np.clip(
+                np.divide(share * _AIMED_CHANGE, ahead.size), _LEAST_STEP, _LONGEST_CENTRAL
+            )
         return None
 
     def _of_terms(
@@ -288,7 +285,7 @@ class Differentiator:
         return jacobian
 
 
-def _quietly(outputs: Callable[[Params], Floats | None], params: Params) -> Floats | None:
+def _quietly(outputs: Callable[[Params], T | None], params: Params) -> T | None:
     """The outputs, without warnings; None where the model refuses these parameters."""
     with muted(), short_lived(), suppress(Refusal):
         return refusing(outputs, params)

@@ -99,14 +99,14 @@ class Reading:
         return whole.logcdf(t) if function == "cdf" else whole.logsf(t)
 
     @lazy
-    def _seen(self) -> Indices:
+    def seen(self) -> Indices:
         """The places of the values whose changes can show in their sums, in order of time."""
         order = self._t.argsort()
         return order[((self.value > self._floors + LOG_UNSEEN_CHANGE) & (self._t > 0))[order]]
 
     def slopes(self) -> dict[Path, Floats]:
         """The value's derivatives in the inputs that move its times."""
-        by_time, seen = np.zeros(self.value.shape), self._seen
+        by_time, seen = np.zeros(self.value.shape), self.seen
         t, sets, floors, value = (a[seen] for a in (self._t, self._sets, self._floors, self.value))
         if self._function == "pdf":
             step = _TIME_STEP * t
@@ -124,7 +124,7 @@ class Reading:
     @lazy
     def follower(self) -> Follower | None:
         """How the value changes with the leaf's law, at the same times; None if never smoothly."""
-        seen, sets = self._seen, self._sets[self._seen]
+        seen, sets = self.seen, self._sets[self.seen]
         logs = Logs(self._function, self._t, self._floors, self.value).take(seen)
         law = self._law.take(sets)
         # Past the end of its support, a cdf is an answer about all time.

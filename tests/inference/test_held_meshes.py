@@ -127,6 +127,14 @@ def test_conditions_that_are_equal_only_at_the_centre():
     assert_scores(lambda k: weibull(k, 1, **WALLS), {"k": 0.0}, **DATA)
 
 
+def test_a_model_that_explains_nothing_beside_its_lapses(held_only):
+    def model(leak):
+        return fd.Mixture([weibull(1, leak, b=0.12, scale=9, shape=2), LAPSES], [0.9, 0.1])
+
+    gradient = fd.Likelihood(model, DATA["times"], tol=1e-4).value_and_grad(leak=1)[1]
+    assert abs(gradient["leak"]) < 1e-9
+
+
 def test_a_parameter_that_also_moves_a_delay_and_a_weight(held_only):
     def model(k):
         return fd.Mixture([weibull(k, 1, **WALLS, loc=k / 4), LAPSES], [1 - k / 9, k / 9])
