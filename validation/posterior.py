@@ -25,6 +25,9 @@ NAMES = "k", "leak", "height", "fall", "shape", "loc"
 TRUTH = 12, 8, 0.47, 0.6, 0.7, 0.25
 # The logs of the parameters have normal priors, with these means and deviations.
 PRIOR = np.log([8, 3, 1, 1, 1, 0.25]), np.array([1, 1.5, 1, 1, 0.7, 0.5])
+# A path that diverges flies to absurd parameters, where a gradient may take a minute. So the
+# posterior is cut off this many deviations from its mode, far beyond where any draw lies.
+FURTHEST = 15.0
 GREATEST_R_HAT = 1.01
 # The maximum may be so many posterior deviations from the posterior's mean.
 GREATEST_GAP = 1.0
@@ -72,8 +75,14 @@ def chain(likelihood, mode, covariance, seed):
     import jax
     from numpyro.infer import MCMC, NUTS
 
+    whole, precision = potential(likelihood), np.linalg.inv(covariance)
+
+    def truncated(logs):
+        is_near = (logs - mode) @ precision @ (logs - mode) < FURTHEST**2
+        return jax.lax.cond(is_near, whole, lambda _: np.inf, logs)
+
     kernel = NUTS(
-        potential_fn=potential(likelihood),
+        potential_fn=truncated,
         dense_mass=True,
         inverse_mass_matrix=covariance,
         adapt_mass_matrix=False,
