@@ -83,6 +83,9 @@ def chain(likelihood, mode, covariance, seed):
 
     kernel = NUTS(
         potential_fn=truncated,
+        # With this metric, seven long steps cross the posterior.
+        target_accept_prob=0.7,
+        max_tree_depth=3,
         dense_mass=True,
         inverse_mass_matrix=covariance,
         adapt_mass_matrix=False,
