@@ -5,14 +5,19 @@ SIZE ?= 1e8
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 INSTALL = .venv/bin/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint bench validate sweep releases docs pictures distcheck sanitize clean
+.PHONY: demo test test-slow lint bench validate sweep releases docs pictures distcheck sanitize clean
 
 demo: .venv/.package
 	.venv/bin/python examples/demo.py
 
 # The tests start many processes, which would each compile the package if its bytecode weren't kept.
+PYTEST = PYTHONDONTWRITEBYTECODE= .venv/bin/python -m pytest -q -n 2 --dist worksteal
+
 test: .venv/.extra-test
-	PYTHONDONTWRITEBYTECODE= .venv/bin/python -m pytest -q -n 2 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/.extra-test
+	$(PYTEST) -m slow
 
 lint: .venv/.extra-lint
 	.venv/bin/ruff check .

@@ -177,6 +177,7 @@ def test_arrays_in_parameters_distributions_and_closures():
 
 
 @pytest.mark.parametrize("method", ["auto", fd.methods.Inversion(1e-5)])
+@pytest.mark.slow
 def test_a_race_whose_racers_share_a_random_level(method):
     def race(level):
         return fd.Race([wald(2, level), wald(1, level)])
@@ -210,6 +211,7 @@ def test_an_integral_that_misses_its_tolerance_warns():
         rough.pdf(1)
 
 
+@pytest.mark.slow
 def test_interrupts_and_threads_do_no_harm():
     drift = stats.uniform(1, 1)
 

@@ -66,6 +66,7 @@ def test_each_method(case, method):
     ],
     ids=repr,
 )
+@pytest.mark.slow
 def test_a_condition_rarer_than_1e_30(dist):
     assert dist.cdf(0.5) < 1e-30
     rare = fd.ConditionedFPT(dist, 0.5)

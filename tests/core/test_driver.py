@@ -86,6 +86,7 @@ def test_threads_do_not_change_the_samples(name):
             assert_same_simulation(LAWS[name](), workers)
 
 
+@pytest.mark.slow
 def test_a_process_pool_takes_a_lambda(processes):
     assert_same_simulation(sine(), processes)
 
@@ -97,6 +98,7 @@ def test_without_cloudpickle_only_a_lambda_is_refused(processes, monkeypatch):
         sine().rvs(600, 1, workers=processes)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_local_samples():
     # The scheduler serves a few pages even without a dashboard: keep them on a free local port.
     local = {"host": "127.0.0.1", "dashboard_address": None}
@@ -110,6 +112,7 @@ def test_a_dask_cluster_gives_the_local_samples():
         assert client.submit(sine().cdf, 1.0).result() == sine().cdf(1.0)
 
 
+@pytest.mark.slow
 def test_laws_travel_under_joblib_and_multiprocessing(processes):
     seeds = np.random.SeedSequence(1).spawn(2)
     with joblib.Parallel(n_jobs=2) as parallel:

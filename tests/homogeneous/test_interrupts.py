@@ -40,6 +40,7 @@ def many():
 @pytest.mark.parametrize(
     ("build", "points"), [(sine, 40), (neuron, 20), (near_level, 30), (branching, 12)]
 )
+@pytest.mark.slow
 def test_interrupted_values(build, points):
     def query(dist):
         return [*dist.logsf([0.7, 4]), dist.var()]
@@ -86,6 +87,7 @@ def test_signals_inside_compiled_loops():
 
 
 @pytest.mark.parametrize("build", [sine, neuron, branching, many])
+@pytest.mark.slow
 def test_threads(build):
     queries = [
         lambda d: d.ppf(0.5),

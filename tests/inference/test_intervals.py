@@ -65,6 +65,7 @@ def test_a_profile_that_never_falls_has_no_end():
     assert result.confidence_interval(method="profile")["x"] == (-np.inf, np.inf)
 
 
+@pytest.mark.slow
 def test_the_profile_of_an_equilibrium_whose_coordinate_is_shared_with_the_rate():
     fixed = {"sigma": 1, "x0": -1, "level": 0}
     times = fd.OrnsteinUhlenbeckFPT(rate=1, equilibrium=0, **fixed).ppf(np.arange(0.5, 200) / 200)
@@ -76,6 +77,7 @@ def test_the_profile_of_an_equilibrium_whose_coordinate_is_shared_with_the_rate(
         assert_allclose(result.loglik - held.loglik, DROP, rtol=2e-3)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_of_sigma():
     """n·(estimate / sigma)² is χ² with n − 1 degrees of freedom. False alarms: 1 in 1,000."""
     limits = RESULT.confidence_interval(0.6, method="bootstrap", n_resamples=500, rng=0)["sigma"]
@@ -90,6 +92,7 @@ def test_the_bootstrap_of_sigma():
     assert_allclose(np.diff(scores), np.diff(expected), atol=0.35)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_does_not_depend_on_workers(processes, capsys):
     condition = np.arange(80) % 2
 
@@ -110,6 +113,7 @@ def test_the_bootstrap_does_not_depend_on_workers(processes, capsys):
     assert "100%" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_bootstrap_of_rounded_times():
     ends = np.ceil(10 * TIMES) / 10
     result = fd.WienerFPT.fit(

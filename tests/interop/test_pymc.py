@@ -47,6 +47,7 @@ def test_terms_and_gradients_are_those_of_pymcs_wald():
     assert_allclose(*(pm.logp(v, 2 * TIMES).eval(at, mode="FAST_COMPILE") for v in (ours, theirs)))
 
 
+@pytest.mark.slow
 def test_nuts_loo_and_predictive_choices():
     """The drift's posterior is normal, by Girsanov's formula. False alarms: under 1 in 1,000."""
     trials = fd.IntervalExit(0.8, 0, -1, 1).simulate(100, 0)

@@ -22,6 +22,7 @@ def test_reference_values(case):
 
 @pytest.mark.parametrize("start", [37.3, 4.1e5, 7.7e11])
 @pytest.mark.parametrize("method", ["auto", "inversion"])
+@pytest.mark.slow
 def test_a_pulse_of_a_five_thousandth_of_the_time_elapsed_is_seen(start, method):
     """The noise is weak but for the pulse, so the time scale is far longer than the start."""
     length = start / 5000
@@ -36,6 +37,7 @@ def test_a_pulse_of_a_five_thousandth_of_the_time_elapsed_is_seen(start, method)
     assert abs(np.mean(dist.rvs(10_000, random_state=0) < 2 * start) - expected) < 0.024
 
 
+@pytest.mark.slow
 def test_a_late_pulse_ends_a_run_of_repeats():
     def current(t):
         return 0.3 + 0.2 * np.sin(t) + 5 * (np.abs(t - 3000) < 0.5)
@@ -60,6 +62,7 @@ def test_a_declared_period_is_used_and_checked():
         build(period=2).mean()
 
 
+@pytest.mark.slow
 def test_an_answer_that_is_not_in_sight_is_refused(monkeypatch):
     monkeypatch.setattr(checkpoints, "_PATIENCE", 150)
     process = fd.GaussMarkov.wiener(drift=lambda t: 1e-3 + np.sin(2 * np.pi * t) + np.sin(t))

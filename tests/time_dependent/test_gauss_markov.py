@@ -166,6 +166,7 @@ def test_common_neurons(equilibrium, level):
     ],
     ids=["Brownian bridge", "fading noise", "growing gain"],
 )
+@pytest.mark.slow
 def test_a_process_that_ends(h1, h2, hit):
     """In Brownian time each level is a line, up to the limit of h1/h2."""
     dist = fd.GaussMarkovFPT(fd.GaussMarkov(0, h1, h2), 0, 1)
@@ -181,6 +182,7 @@ def test_a_repelling_process_against_a_line_in_brownian_time():
     assert_allclose(dist.cdf(t), line.cdf(-np.expm1(-2 * t) / 2), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_repelling_process_under_an_oscillating_level():
     process = fd.GaussMarkov.ornstein_uhlenbeck(rate=-1)
     dist = fd.GaussMarkovFPT(process, 0, lambda t: 1 + 0.5 * np.sin(t))
@@ -204,6 +206,7 @@ def test_a_late_pulse_is_seen(current):
     assert dist.cdf(500) < 0.1 and dist.cdf(501) > 0.999
 
 
+@pytest.mark.slow
 def test_a_pulse_train_and_weak_noise():
     for process in (
         neuron(lambda t: np.where(t % 25 < 2, 70, 10)),
@@ -314,6 +317,7 @@ def test_weak_noise_and_a_brief_approach():
     assert np.all((excess > 0) & (excess < 0.03))
 
 
+@pytest.mark.slow
 def test_moments_count_every_narrow_peak():
     process = fd.GaussMarkov.ornstein_uhlenbeck(
         rate=1, equilibrium=lambda t: np.sin(t) + np.cos(t), sigma=3e-3
@@ -322,6 +326,7 @@ def test_moments_count_every_narrow_peak():
     assert_allclose([dist.mean(), dist.expect()], integrate.trapezoid(dist.sf(t), t), rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_periodic_tail_of_1e26_periods():
     process = fd.GaussMarkov.ornstein_uhlenbeck(rate=1, equilibrium=lambda t: 0.5 * np.sin(3 * t))
     dist, period = fd.GaussMarkovFPT(process, 0, 8), 2 * np.pi / 3

@@ -95,6 +95,7 @@ def test_a_normal_drift_between_widening_walls():
     assert_allclose(dist.cdf(1), level.cdf(1), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_normal_drift_that_may_escape_straight_walls():
     walls = {"x0": 0, "lower": lambda t: -1 - t, "upper": lambda t: 1 + t}
     dist = fd.Compound(fd.IntervalExit, drift=stats.norm(), **walls)
