@@ -126,7 +126,7 @@ class WeightedMixture(FiniteMixture):
 
     _parts: Sequence[Thinned]
 
-    def __init__(self, parts: Sequence[Thinned], log_floor_share: float = -math.inf) -> None:
+    def __init__(self, parts: Sequence[Thinned], log_floor_share: float) -> None:
         super().__init__(parts, certain=False)
         self._log_floor_share = log_floor_share
         if any(np.any(part.t_max < np.inf) for part in parts):

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._combinators.delayed import Delayed
-from .._core.density.law import Follower, Law, Logs
+from .._core.density.law import Follower, Law, Logs, log_of
 from .._core.density.law import Function as Function
 from .._core.tolerance import LOG_UNSEEN_CHANGE
 from .._numerics import duals
@@ -93,10 +93,7 @@ class Reading:
     def _log(self, function: Function, t: Floats, sets: Any, floors: Any) -> Floats:
         """The log of any of the law's functions, within its support or not."""
         law = self._law.take(sets)
-        whole = Delayed(law, 0.0, law.shape)
-        if function == "pdf":
-            return whole.logpdf_in_sum(t, floors)
-        return whole.logcdf(t) if function == "cdf" else whole.logsf(t)
+        return log_of(Delayed(law, 0.0, law.shape), function, t, floors)
 
     @lazy
     def seen(self) -> Indices:

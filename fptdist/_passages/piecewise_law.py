@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._combinators.batch import Batch
-from .._core.density.law import Follower, Function, Law, Logs, Side
+from .._core.density.law import Follower, Function, Law, Logs, Side, log_of
 from .._core.tolerance import Tolerance
 from .._numerics.arrays import Floats, Indices
 from .._time_dependent.density.galerkin._trials import solve_trials
@@ -81,7 +81,8 @@ class PiecewiseLaw(Batch):
         if rest.size:
             # The loop may have given these values in another way, which is not followed.
             plain, own = self._plain(rest), logs.take(rest)
-            of_rest = plain.follower(own._replace(values=own.under(plain)))
+            values = log_of(plain, own.function, own.t, own.floors)
+            of_rest = plain.follower(own._replace(values=values))
 
         def changes(other: Law) -> Floats:
             found, left = logs.unknown(), rows

@@ -17,6 +17,13 @@ Function = Literal["pdf", "cdf", "sf"]
 Follower = Callable[[Any], Floats]
 
 
+def log_of(law: Law, function: Function, t: Floats, floors: Floats) -> Floats:
+    """The log of a law's pdf, cdf or sf. Only a density has `floors`, as in `logpdf_in_sum`."""
+    if function == "pdf":
+        return law.logpdf_in_sum(t, floors)
+    return law.logcdf(t) if function == "cdf" else law.logsf(t)
+
+
 class Logs(NamedTuple):
     """The `values` of the log of a law's `function` at the times `t`, with a density's `floors`."""
 
@@ -28,15 +35,9 @@ class Logs(NamedTuple):
     def take(self, index: Any) -> Logs:
         return Logs(self.function, self.t[index], self.floors[index], self.values[index])
 
-    def under(self, law: Law) -> Floats:
-        """The same logs under any law."""
-        if self.function == "pdf":
-            return law.logpdf_in_sum(self.t, self.floors)
-        return law.logcdf(self.t) if self.function == "cdf" else law.logsf(self.t)
-
     def change_in(self, law: Law) -> Floats:
         """The same logs under another law, less these."""
-        return self.under(law) - self.values
+        return log_of(law, self.function, self.t, self.floors) - self.values
 
     def unknown(self) -> Floats:
         """A nan for each time."""
